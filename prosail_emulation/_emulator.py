@@ -1,0 +1,195 @@
+"""The emulator: exact physics at a few wavelengths, mapped linearly to a sensor's bands."""
+
+import os
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._archive import read_archive, write_archive
+from ._bands import Bands
+from ._errors import EmulatorFileError, ModelInputError
+from ._model import Prosail
+from ._optics import WAVELENGTHS
+from ._parameters import NAMES, Ranges, Samples, check_parameter
+from ._training import MOST_WAVELENGTHS, Basis, fit_basis, random_samples, training_samples
+
+_TOLERANCE = 1e-4
+_TRAINING_SEED = 20210
+
+
+class Accuracy(NamedTuple):
+    """An emulator's error in reflectance against the full model, on spectra it never saw."""
+
+    rms: float
+    largest: float
+    spectra: int
+
+
+@dataclass(frozen=True, eq=False)
+class Emulator:
+    """PROSAIL for one set of bands, within given ranges, at any sun and view angles.
+
+    Make one with :meth:`train` or :meth:`load`.
+    """
+
+    bands: Bands = field(repr=False)
+    model: Prosail
+    ranges: Ranges
+    accuracy: Accuracy
+    _basis: Basis = field(repr=False)
+
+    @property
+    def wavelengths(self) -> np.ndarray:
+        """The bands' centres in nm."""
+        return self.bands.wavelengths
+
+    @property
+    def fwhm(self) -> np.ndarray:
+        """The bands' widths in nm."""
+        return self.bands.fwhm
+
+    @classmethod
+    def train(
+        cls,
+        bands: Bands,
+        ranges: Ranges,
+        *,
+        model: Prosail | None = None,
+        tolerance: float = _TOLERANCE,
+    ) -> "Emulator":
+        """Fit an emulator.
+
+        Args:
+            bands: The sensor's bands.
+            ranges: The lowest and highest value of each of the 12 parameters.
+            model: The full model to imitate; by default ``Prosail()``.
+            tolerance: The RMS error in reflectance to aim for.
+        """
+        model = model or Prosail()
+        ranges = _checked_ranges(ranges, model)
+        samples = training_samples(ranges, np.random.default_rng(_TRAINING_SEED))
+        return cls._fitted(bands, model, ranges, samples, tolerance)
+
+    def predict(self, **values: ArrayLike) -> np.ndarray:
+        """Reflectance, shaped (..., bands), for the 12 parameters and 3 angles given by name.
+
+        Scalars and arrays broadcast. ``ant``, ``view_zenith`` and ``relative_azimuth`` default
+        to 0. Values outside ``ranges`` are refused.
+        """
+        samples = Samples.from_names(values)
+        if len(samples.parameters):
+            spans = zip(samples.parameters.min(axis=0), samples.parameters.max(axis=0), strict=True)
+            if difference := self._range_difference(dict(zip(NAMES, spans, strict=True))):
+                raise ModelInputError(f"The emulator cannot predict this: {difference}.")
+        return self._predict(samples).reshape(*samples.shape, len(self.bands))
+
+    def check(self, *, spectra: int = 2048, seed: int = 0) -> Accuracy:
+        """Measure the error on random parameters within the ranges, at random angles."""
+        samples = random_samples(self.ranges, spectra, np.random.default_rng(seed))
+        error = self._predict(samples) - self.bands.resample(self.model._run(samples).reflectance)
+        return Accuracy(float(np.sqrt(np.mean(error**2))), float(np.abs(error).max()), spectra)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an ``.npz`` file of plain arrays."""
+        arrays = {"wavelengths": self.wavelengths, "fwhm": self.fwhm, "soils": self.model.soils}
+        if self.bands.curves is not None:
+            arrays["curves"] = self.bands.curves
+        description = {
+            "leaf": self.model.leaf,
+            "diffuse_fraction": self.model.diffuse_fraction,
+            "ranges": dict(self.ranges),
+            "accuracy": self.accuracy._asdict(),
+        }
+        write_archive(path, description, arrays | self._basis._asdict())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Emulator":
+        """Read a file that :meth:`save` wrote."""
+        description, arrays = read_archive(path)
+        try:
+            bands = Bands(arrays["wavelengths"], arrays["fwhm"], arrays.get("curves"))
+            model = Prosail(
+                leaf=description["leaf"],
+                diffuse_fraction=description["diffuse_fraction"],
+                soils=arrays["soils"],
+            )
+            ranges = _checked_ranges(description["ranges"], model)
+            basis = _checked_basis(Basis(*(arrays[name] for name in Basis._fields)), len(bands))
+            return cls(bands, model, ranges, Accuracy(**description["accuracy"]), basis)
+        except (KeyError, TypeError, ValueError) as error:
+            raise EmulatorFileError(
+                f"The emulator {path} is damaged ({error}). Train it again."
+            ) from error
+
+    @classmethod
+    def _fitted(
+        cls, bands: Bands, model: Prosail, ranges: Ranges, samples: Samples, tolerance: float
+    ) -> "Emulator":
+        basis = fit_basis(model, bands, samples, tolerance)
+        unchecked = cls(bands, model, ranges, Accuracy(np.nan, np.nan, 0), basis)
+        return replace(unchecked, accuracy=unchecked.check(spectra=1024, seed=_TRAINING_SEED + 1))
+
+    def _refined(self, draws: Samples, tolerance: float) -> "Emulator":
+        """Refit with draws from where the emulator is used added to the training set."""
+        usual = training_samples(self.ranges, np.random.default_rng(_TRAINING_SEED))
+        parameters = np.vstack([usual.parameters, draws.parameters])
+        samples = Samples(parameters, np.vstack([usual.angles, draws.angles]), (len(parameters),))
+        return self._fitted(self.bands, self.model, self.ranges, samples, tolerance)
+
+    def _predict(self, samples: Samples) -> np.ndarray:
+        reduced = self.model._run(samples, self._basis.indices).reflectance
+        return reduced @ self._basis.to_bands.T.astype(np.float32)
+
+    def _serving(self, bands: Bands, model: Prosail, ranges: Ranges) -> "Emulator":
+        """This emulator cut down to the given bands; the error says why it cannot serve them."""
+        rows = self.bands._find(bands)
+        if difference := self._range_difference(ranges) or _model_difference(self.model, model):
+            raise ModelInputError(difference)
+        basis = self._basis._replace(to_bands=self._basis.to_bands[rows])
+        return replace(self, bands=self.bands._take(rows), _basis=basis)
+
+    def _range_difference(self, wanted: Ranges) -> str | None:
+        for name, (low, high) in wanted.items():
+            trained_low, trained_high = self.ranges[name]
+            slack = 1e-6 * trained_high  # Values on a bound may have passed through float32.
+            if low < trained_low - slack or high > trained_high + slack:
+                needed = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+                return (
+                    f"it was trained for {name} from {trained_low:g} to {trained_high:g}, "
+                    f"not for {needed}"
+                )
+        return None
+
+
+def _model_difference(trained: Prosail, wanted: Prosail) -> str | None:
+    for setting in ("leaf", "diffuse_fraction"):
+        had, needed = getattr(trained, setting), getattr(wanted, setting)
+        if had != needed:
+            return f"it was trained with {setting} = {had!r}, not {needed!r}"
+    return None if trained == wanted else "it was trained with other soil spectra"
+
+
+def _checked_ranges(ranges: Ranges, model: Prosail) -> dict[str, tuple[float, float]]:
+    if set(ranges) != set(NAMES):
+        raise ModelInputError(f"Give a range for each of {', '.join(NAMES)}, and no other.")
+    checked = {name: (float(ranges[name][0]), float(ranges[name][1])) for name in NAMES}
+    for name, (low, high) in checked.items():
+        check_parameter(name, [low, high])
+        if low > high:
+            raise ModelInputError(f"The range of {name} runs backwards: {low:g} to {high:g}.")
+    corners = {name: high for name, (_, high) in checked.items()} | {"sun_zenith": 0}
+    model._check(Samples.from_names(corners | {"psoil": checked["psoil"]}))
+    return checked
+
+
+def _checked_basis(basis: Basis, band_count: int) -> Basis:
+    size = basis.indices.size
+    shapes = tuple(array.shape for array in basis)
+    if shapes != ((size,), (band_count, size), (size,)) or not 0 < size <= MOST_WAVELENGTHS:
+        raise ValueError("its arrays differ in size")
+    known = basis.indices.dtype.kind == "i" and np.isin(basis.indices, range(len(WAVELENGTHS))).all()
+    if not known or not all(np.isfinite(array).all() for array in basis):
+        raise ValueError("it holds impossible numbers")
+    return basis

@@ -1,0 +1,1 @@
+"""One spectrum to one posterior: priors, the error model, NN-AIS and its summaries."""

@@ -1,0 +1,132 @@
+"""The compiled loop over the pixels of one chunk that share their angles."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prosail_emulation._compiler import compiled, entry_point
+from prosail_emulation._lanes import WIDTH, Lanes, double, lane, store
+
+from ._algebra import DIMENSION, VALUE, copy_rows
+from ._first_fit import Library, band_values, evaluate_library, first_fit
+from ._forward import OUTPUTS, Forward, evaluate
+from ._likelihood import Likelihood, reduce_likelihood
+from ._misfit import block_misfit
+from ._mode import Search, bounded_step, find_mode
+from ._nn_ais import Sampler, sample_pixel
+from ._nodes import expand, node_point
+from ._pool import find_nearest, forget, make_room, place_point
+from ._summaries import MAP, Table, block_variables, summarise, tabulate
+
+DIAGNOSTICS = ("ess", "chi2", "rmse", "log_evidence", "evaluations", "mode_evals", "blocks", "pieces")
+ESS, CHI2, RMSE, LOG_EVIDENCE, EVALUATIONS = range(5)
+
+
+class Workspace(NamedTuple):
+    """All the memory that inverting needs; afterwards it holds the last pixel's posterior."""
+
+    forward: Forward
+    library: Library
+    likelihood: Likelihood
+    search: Search
+    sampler: Sampler
+    table: Table
+
+
+@compiled
+def _start_from_shared_node(work: Workspace, point: Lanes) -> None:
+    """Walk the nearest-node emulator of the earlier modes, which costs no evaluation."""
+    search, pool, neighbours = work.search, work.sampler.pool, work.sampler.neighbours
+    prior, misfit, expansion = work.forward.prior[0], work.likelihood.misfit, search.expansion
+    best = expand(misfit, prior, search.node, expansion)
+    for _ in range(int(work.sampler.settings[0].t[9])):
+        start = node_point(search.node)
+        point = start + bounded_step(expansion.objective, start, 1.0, search)
+        modes = pool.filled[0].modes
+        if not find_nearest(pool.mode_points, modes, expansion.objective, point, neighbours, 1):
+            return
+        node = pool.modes[neighbours.indices[0]]
+        reached = expand(misfit, prior, node, expansion)
+        if not reached < best:
+            return
+        best = reached
+        copy_rows(node, search.node)
+
+
+@compiled
+def _report_mode(work: Workspace, point: Lanes, statistics: np.ndarray) -> tuple[float, float]:
+    """Fill the MAP; return the misfit and the RMS residual there."""
+    block, library, variables = work.search.trial, work.library, work.table.variables
+    for axis in range(DIMENSION):
+        store(block, axis, lane(point, axis))
+    evaluate(work.forward, block)
+    block_variables(work.forward.prior[0], block, variables)
+    for variable in range(WIDTH):
+        statistics[MAP, variable] = variables[variable, 0]
+    for row in range(len(block) - OUTPUTS):
+        library.outputs[row] = block[OUTPUTS + row, 0]
+    band_values(library, library.outputs)
+    squares, count = 0.0, 0
+    for row, band in enumerate(work.likelihood.bands):
+        if band.trust > 0:
+            squares, count = squares + (band.observed - library.spectrum[row]) ** 2, count + 1
+    return lane(block_misfit(work.likelihood.misfit, block), 0), math.sqrt(squares / count)
+
+
+@compiled
+def _invert_pixel(
+    work: Workspace, spectrum: np.ndarray, statistics: np.ndarray, diagnostics: np.ndarray
+) -> None:
+    forward, library, likelihood, search, sampler, table = work
+    settings, pool, misfit = sampler.settings[0], sampler.pool, likelihood.misfit
+    present = 0
+    for row, band in enumerate(likelihood.bands):
+        band.trust = 1.0 if math.isfinite(spectrum[row]) else 0.0
+        band.observed = spectrum[row] if band.trust else 0.0
+        present += band.trust > 0
+
+    spent, point = first_fit(forward, library, likelihood, search)
+    least_misfit, log_constant = reduce_likelihood(likelihood, library.outputs)
+    _start_from_shared_node(work, point)
+    searching, last_step = find_mode(forward, misfit, search, settings.budget // 2 - spent)
+    mode = node_point(search.node) + last_step
+    mode_misfit, diagnostics[RMSE] = _report_mode(work, mode, statistics)
+    spent += searching + 1
+    copy_rows(search.node, pool.modes[pool.filled[0].modes])
+    place_point(pool.mode_points, pool.filled[0].modes, node_point(search.node))
+    pool.filled[0].modes += 1
+    diagnostics[5] = spent
+    pieces = pool.filled[0].pieces
+
+    spent += sample_pixel(forward, misfit, search, sampler, settings.budget - spent)
+    tally = sampler.draws.tally[0]
+    count = tabulate(forward.prior[0], sampler.draws, pool, table)
+    summarise(table.values[:count], table.weights[:count], tally.ess, statistics)
+    diagnostics[ESS] = tally.ess
+    diagnostics[CHI2] = (mode_misfit + least_misfit) / present
+    diagnostics[LOG_EVIDENCE] = tally.log_weight_sum + log_constant - 0.5 * least_misfit
+    diagnostics[EVALUATIONS] = spent
+    diagnostics[6] = tally.blocks
+    diagnostics[7] = pool.filled[0].pieces - pieces
+
+
+@entry_point
+def invert_pixels(
+    work: Workspace,
+    spectra: np.ndarray,
+    streams: np.ndarray,
+    order: np.ndarray,
+    statistics: np.ndarray,
+    diagnostics: np.ndarray,
+) -> None:
+    """Invert the rows named in ``order``, each with its own random stream."""
+    settings, pool = work.sampler.settings[0], work.sampler.pool
+    evaluate_library(work.forward, work.library)
+    forget(pool)
+    for row in order:
+        if not settings.sharing:
+            forget(pool)
+        make_room(pool, settings.most_nodes, settings.most_blocks)
+        work.sampler.inner.random[0] = streams[row]
+        _invert_pixel(work, spectra[row], statistics[row], diagnostics[row])

@@ -1,0 +1,1 @@
+"""One reader a product, each returning the same Scene."""
