@@ -15,7 +15,7 @@ from ._optics import WAVELENGTHS
 from ._parameters import NAMES, Ranges, Samples, check_parameter
 from ._training import MOST_WAVELENGTHS, Basis, fit_basis, random_samples, training_samples
 
-_TOLERANCE = 1e-4
+_TOLERANCE = 1.2e-4
 _TRAINING_SEED = 20210
 
 
@@ -189,7 +189,9 @@ def _checked_basis(basis: Basis, band_count: int) -> Basis:
     shapes = tuple(array.shape for array in basis)
     if shapes != ((size,), (band_count, size), (size,)) or not 0 < size <= MOST_WAVELENGTHS:
         raise ValueError("its arrays differ in size")
-    known = basis.indices.dtype.kind == "i" and np.isin(basis.indices, range(len(WAVELENGTHS))).all()
+    known = (
+        basis.indices.dtype.kind == "i" and np.isin(basis.indices, range(len(WAVELENGTHS))).all()
+    )
     if not known or not all(np.isfinite(array).all() for array in basis):
         raise ValueError("it holds impossible numbers")
     return basis

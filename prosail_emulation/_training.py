@@ -58,7 +58,9 @@ def fit_basis(model: Prosail, bands: Bands, samples: Samples, tolerance: float) 
         visible = _select(absorptance, fapar[:, None], visible, _FAPAR_TOLERANCE, limit)
         indices = np.array(list(dict.fromkeys(chosen + visible)))
         to_fapar = np.zeros(len(indices))
-        to_fapar[indices < PAR_COUNT] = _regress(absorptance[:, indices[indices < PAR_COUNT]], fapar)
+        to_fapar[indices < PAR_COUNT] = _regress(
+            absorptance[:, indices[indices < PAR_COUNT]], fapar
+        )
         return Basis(indices, _regress(spectra[:, indices], targets).T, to_fapar)
 
 

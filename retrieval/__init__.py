@@ -1,0 +1,26 @@
+"""Maps of PROSAIL parameters, each with an interval, from reflectance images."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ._errors import InputError
+from ._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from ._api import invert, open_scene
+    from ._variables import Flag
+
+__all__ = ["Flag", "InputError", "__version__", "invert", "open_scene"]
+
+# Loaded on first use, so that the command line starts without xarray and numba.
+_HOMES = {"invert": "._api", "open_scene": "._api", "Flag": "._variables"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

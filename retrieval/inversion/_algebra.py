@@ -70,7 +70,7 @@ def upper_gram(rows: np.ndarray, size: int, matrix: np.ndarray) -> None:
 
 @compiled
 def cholesky(matrix: np.ndarray, size: int) -> None:
-    """Replace an upper triangle by U with UᵀU equal to it; a singular matrix gets a slight ridge."""
+    """Replace an upper triangle by U with UᵀU equal to it; a singular one gets a slight ridge."""
     for row in range(size):
         ridge = 1e-11 * matrix[row, row] + 1e-30
         for start in range(row - row % WIDTH, size, WIDTH):

@@ -12,16 +12,17 @@ import numpy as np
 
 from prosail_emulation._compiler import compiled
 from prosail_emulation._lanes import WIDTH, Lanes, double, lane, largest, load, single, store
+from prosail_emulation._parameters import RSOIL
 
 from ._algebra import DIMENSION, aligned_zeros, cholesky, copy_rows, padded, upper_gram
-from ._forward import OUTPUTS, Forward, evaluate
+from ._forward import COUNT, OUTPUTS, Forward, evaluate, evaluate_parameters
 from ._likelihood import Likelihood
 from ._misfit import Misfit, empty_misfit, four_rows
 from ._mode import Search, bounded_step
-from ._nodes import expand, linear_outputs, make_node, node_point, point_in_lane
+from ._nodes import expand, fill_point, linear_outputs, make_node, node_point, point_in_lane
 from ._prior import Prior
+from ._prior_density import to_parameters
 
-_LIBRARY_SIZE = 1024
 # The RMS residual that counts as one standard deviation; more weight would stretch the linear step.
 _RESIDUAL = 0.004
 _DAMPING = 4.0
@@ -39,18 +40,20 @@ class Library(NamedTuple):
     spectrum: np.ndarray
 
 
-def build_library(prior: Prior, to_bands: np.ndarray) -> Library:
+def build_library(prior: Prior, to_bands: np.ndarray, blocks: np.ndarray) -> Library:
+    """Fill ``blocks`` with draws from the prior, and search among them."""
+    size = len(blocks) * WIDTH
     bands, outputs = to_bands.shape
-    points = prior.to_points(prior.sample(_LIBRARY_SIZE, np.random.default_rng(0)))
-    blocks = aligned_zeros((_LIBRARY_SIZE // WIDTH, OUTPUTS + outputs, WIDTH))
+    points = prior.to_points(prior.sample(size, np.random.default_rng(0)))
+    blocks[:, COUNT] = 1
     blocks[:, :DIMENSION] = points.reshape(-1, WIDTH, DIMENSION).transpose(0, 2, 1)
     from_outputs = aligned_zeros((outputs, padded(bands)), float)
     from_outputs[:, :bands] = to_bands.T
     return Library(
         blocks,
         aligned_zeros((len(blocks), padded(outputs), WIDTH)),
-        aligned_zeros((_LIBRARY_SIZE, OUTPUTS + outputs, WIDTH)),
-        np.zeros(_LIBRARY_SIZE, bool),
+        aligned_zeros((size, OUTPUTS + outputs, WIDTH)),
+        np.zeros(size, bool),
         np.zeros(bands),
         empty_misfit(outputs),
         from_outputs,
@@ -95,7 +98,9 @@ def _whiten_library(library: Library, likelihood: Likelihood, scale: float) -> N
             factor[row, column] = gram[row, column]
     for index in range(len(library.blocks)):
         for row in range(0, outputs, 4):
-            for offset, values in enumerate(four_rows(factor, row, library.blocks[index, OUTPUTS:])):
+            for offset, values in enumerate(
+                four_rows(factor, row, library.blocks[index, OUTPUTS:])
+            ):
                 store(library.whitened, (index, row + offset), values)
 
 
@@ -139,10 +144,25 @@ def _nearest_entry(library: Library) -> int:
 
 
 @compiled
-def first_fit(
-    forward: Forward, library: Library, likelihood: Likelihood, search: Search
-) -> tuple[int, Lanes]:
-    """Set the bands' smooth fit and ``search.node``; return the evaluations and the fit's point."""
+def _set_visible_soil(
+    forward: Forward, library: Library, bands: np.ndarray, point: Lanes, block: np.ndarray
+) -> int:
+    """The soil's part in each band: what a black soil would take away."""
+    fill_point(block, point)
+    to_parameters(forward.prior[0], block, forward.parameters)
+    forward.parameters[RSOIL, 1] = 0
+    evaluate_parameters(forward, block)
+    for row in range(len(block) - OUTPUTS):
+        library.outputs[row] = block[OUTPUTS + row, 0] - block[OUTPUTS + row, 1]
+    band_values(library, library.outputs)
+    for row, band in enumerate(bands):
+        band.soil = library.spectrum[row]
+    return 2
+
+
+@compiled
+def first_fit(forward: Forward, library: Library, likelihood: Likelihood, search: Search) -> int:
+    """Set the smooth fit, ``library.outputs`` and ``search.node``; return the evaluations."""
     _aim_library(library, likelihood)
     entry = _nearest_entry(library)
     node, spent = library.nodes[entry], 0
@@ -152,9 +172,12 @@ def first_fit(
         library.has_node[entry] = True
     expand(library.misfit, forward.prior[0], node, search.expansion)
     step = bounded_step(search.expansion.objective, node_point(node), _DAMPING, search)
+    if likelihood.noise[0].soil > 0:
+        point = node_point(node) + step
+        spent += _set_visible_soil(forward, library, likelihood.bands, point, search.trial)
     linear_outputs(node, step, library.outputs)
     band_values(library, library.outputs)
     for row, band in enumerate(likelihood.bands):
         band.smooth = library.spectrum[row]
     copy_rows(node, search.node)
-    return spent, node_point(node) + step
+    return spent

@@ -17,6 +17,7 @@ from ._prior_density import log_prior
 from ._proposal import NEVER, emulate
 
 MOST_ROUND_BLOCKS = 32
+_OVERSAMPLING = 4  # L / N
 
 
 class Inner(NamedTuple):
@@ -28,8 +29,8 @@ class Inner(NamedTuple):
     random: np.ndarray
 
 
-def empty_inner(most_nodes: int, oversampling: int) -> Inner:
-    points = aligned_zeros((MOST_ROUND_BLOCKS * oversampling, DIMENSION, WIDTH))
+def empty_inner(most_nodes: int) -> Inner:
+    points = aligned_zeros((MOST_ROUND_BLOCKS * _OVERSAMPLING, DIMENSION, WIDTH))
     return Inner(
         np.zeros(most_nodes, AUXILIARY),
         points,
@@ -121,8 +122,7 @@ def draw_round(
     blocks: np.ndarray,
 ) -> int:
     """Put up to ``distinct`` new points in ``blocks``, note their rate, and return their number."""
-    nodes, oversampling = len(pieces), len(inner.points) // MOST_ROUND_BLOCKS
-    count = -(-distinct // WIDTH) * oversampling
+    nodes, count = len(pieces), -(-distinct // WIDTH) * _OVERSAMPLING
     auxiliaries = inner.auxiliaries[:nodes]
     fill_uniform(inner.random, inner.uniforms[: count * DIMENSION * WIDTH])
     for node in range(nodes):

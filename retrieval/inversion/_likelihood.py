@@ -39,6 +39,8 @@ BAND = np.dtype(
         ("shared", "f8"),
         ("gain", "f8"),
         ("inverse_sd", "f8"),  # of the innovation
+        ("surprise", "f8"),  # standard deviations from what the other bands predict
+        ("unexplained", "f8"),  # the variance of that prediction
     ]
 )
 _LEAST_REFLECTANCE = 1e-3
@@ -51,6 +53,7 @@ class Likelihood(NamedTuple):
     design: np.ndarray
     whitened: np.ndarray
     gram: np.ndarray
+    columns: np.ndarray  # scratch for the search for outliers
     misfit: Misfit
 
 
@@ -65,7 +68,8 @@ def build_likelihood(
     design, whitened = (aligned_zeros((len(wavelengths), columns), float) for _ in range(2))
     design[:, 1 : outputs + 1] = to_bands
     gram = aligned_zeros((columns, columns), float)
-    return Likelihood(noise, bands, design, whitened, gram, empty_misfit(outputs))
+    scratch = aligned_zeros((len(wavelengths), WIDTH), float)
+    return Likelihood(noise, bands, design, whitened, gram, scratch, empty_misfit(outputs))
 
 
 @compiled
@@ -100,7 +104,8 @@ def whiten(bands: np.ndarray, columns: np.ndarray, whitened: np.ndarray) -> None
         state = double(0)
         for row, band in enumerate(bands):
             values = load(columns, (row, start))
-            store(whitened, (row, start), (values - band.correlated * band.carried * state) * band.inverse_sd)
+            innovation = values - band.correlated * band.carried * state
+            store(whitened, (row, start), innovation * band.inverse_sd)
             state = band.carried * (1 - band.gain * band.correlated) * state + band.gain * values
 
 

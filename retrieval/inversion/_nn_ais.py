@@ -10,21 +10,32 @@ from typing import NamedTuple
 import numpy as np
 
 from prosail_emulation._compiler import Record, compiled
-from prosail_emulation._lanes import WIDTH, load, store
-
 from prosail_emulation._elementary import maximum, minimum
+from prosail_emulation._lanes import WIDTH, lane, load, store
+
+from .._config import Sampler as SamplerSettings
 from ._algebra import DIMENSION, MATRIX, VALUE, aligned_zeros, copy_rows, invert
 from ._auxiliary import Gaussian, add_sites, empty_gaussian, fit_gaussian, make_auxiliary
 from ._forward import Forward, evaluate
 from ._inner import MOST_ROUND_BLOCKS, Inner, draw_round, empty_inner
 from ._misfit import Misfit
 from ._mode import Search
-from ._nodes import expand_misfit, make_node, node_cost, node_point
-from ._outer import Draws, add_blocks, borrow, empty_draws, heaviest_point, weigh
-from ._pool import Neighbours, Pool, empty_neighbours, empty_pool, find_nearest, place_point
+from ._nodes import expand_misfit, fill_point, make_node, node_cost, node_point
+from ._normal import LOG_SQRT_2PI
+from ._outer import Draws, add_blocks, begin, borrow, empty_draws, heaviest_point, weigh
+from ._pool import (
+    PRIOR_BLOCKS,
+    Neighbours,
+    Pool,
+    empty_neighbours,
+    empty_pool,
+    find_nearest,
+    place_point,
+)
+from ._prior_density import log_prior
 from ._proposal import make_piece
 
-SETTINGS = np.dtype(
+_SETTINGS = np.dtype(
     [
         ("min_ess", "f8"),
         ("budget", "i8"),
@@ -32,12 +43,19 @@ SETTINGS = np.dtype(
         ("most_nodes", "i8"),
         ("most_blocks", "i8"),  # of a pixel's own draws
         ("parametric_share", "f8"),
-        ("temper", "f8"),
-        ("t", "f8", 16),
     ]
 )
-_MOST_LENDERS = 32
-_MOST_BORROWED_BLOCKS = 256
+_MOST_LENDERS = 12
+_MOST_BORROWED_BLOCKS = 160
+_FURTHEST_LENDER = 12.0  # squared, in the posterior's own standard deviations
+_AUXILIARY_TEMPER = 0.5
+_ROUND_DRAWS = (32, 128)
+_HOPED_EFFICIENCY = 0.5
+_ROUND_GROWTH = 0.3
+# Where each effective draw costs many real ones, the posterior is a thin, curved ridge, and a
+# sample can look complete before it has found the ends. Such pixels go on to a higher ESS.
+_USUAL_DRAWS_PER_ESS = 5.0
+_MOST_EXTRA_ESS = 3.0
 
 
 class Sampler(NamedTuple):
@@ -50,56 +68,63 @@ class Sampler(NamedTuple):
     metric: np.ndarray  # the posterior's precision, with its mean in the VALUE row
 
 
-def build_sampler(settings: np.ndarray, outputs: int, oversampling: int) -> Sampler:
-    nodes, blocks = int(settings["most_nodes"][0]), int(settings["most_blocks"][0])
+def build_sampler(settings: SamplerSettings, outputs: int, sharing: bool) -> Sampler:
+    nodes = settings.nodes
+    blocks = settings.budget * 5 // 4 // WIDTH + MOST_ROUND_BLOCKS  # Some blocks are not full.
+    record = settings.min_ess, settings.budget, sharing, nodes, blocks, settings.parametric_share
     return Sampler(
-        settings,
-        empty_pool(outputs, bool(settings["sharing"][0]), nodes, blocks),
+        np.array([record], _SETTINGS),
+        empty_pool(outputs, sharing, nodes, blocks),
         empty_neighbours(_MOST_LENDERS),
-        empty_inner(nodes, oversampling),
-        empty_draws(blocks + _MOST_BORROWED_BLOCKS, _MOST_LENDERS),
+        empty_inner(nodes),
+        empty_draws(PRIOR_BLOCKS + _MOST_BORROWED_BLOCKS + blocks, _MOST_LENDERS),
         empty_gaussian(),
         aligned_zeros(MATRIX, float),
     )
 
 
 @compiled
-def _measure_posterior(prior: Record, misfit: Misfit, search: Search, sampler: Sampler) -> None:
-    """Set the metric, and the unit of the rates, from the Gaussian at the mode."""
-    gaussian, metric, tally = sampler.gaussian, sampler.metric, sampler.draws.tally[0]
+def _begin_at_mode(prior: Record, misfit: Misfit, search: Search, sampler: Sampler) -> None:
+    """Take the metric, and the posterior's rough size, from the Gaussian at the mode."""
+    gaussian, metric, mode = sampler.gaussian, sampler.metric, node_point(search.node)
     expand_misfit(misfit, search.node, search.expansion)
-    fit_gaussian(prior, search.expansion.misfit, node_point(search.node), 1.0, gaussian)
+    fit_gaussian(prior, search.expansion.misfit, mode, 1.0, gaussian)
     add_sites(gaussian, metric)
+    store(metric, VALUE, load(gaussian.mean, 0))
+    copy_rows(metric, search.system)
     for axis in range(DIMENSION):
         if prior.log_span[axis] == 0:
             store(metric, axis, 0)
-    store(metric, VALUE, load(gaussian.mean, 0))
-    tally.blocks = tally.lenders = 0
-    tally.ess = 0
-    copy_rows(metric, search.system)
-    for axis in range(DIMENSION):
-        search.system[axis, axis] += 1
-    tally.log_unit = 0.5 * invert(search.system, DIMENSION)
-    tally.log_unit += 0.5 * (search.quadratic[VALUE, VALUE] - search.expansion.misfit[VALUE, VALUE])
+    # Laplace's estimate of the share of the prior's mass that the posterior occupies.
+    fill_point(search.trial, mode)
+    density = log_prior(prior, search.trial, sampler.inner.scratch[0], sampler.inner.scratch[1])
+    log_share = lane(density, 0) + DIMENSION * LOG_SQRT_2PI - 0.5 * invert(search.system, DIMENSION)
+    peak = -0.5 * search.expansion.misfit[VALUE, VALUE]
+    begin(sampler.draws, sampler.pool, misfit, -log_share, peak)
 
 
 @compiled
 def _borrow_draws(misfit: Misfit, sampler: Sampler, own: Record) -> None:
-    pool, draws, neighbours = sampler.pool, sampler.draws, sampler.neighbours
-    settings, tally = sampler.settings[0], draws.tally[0]
-    found = find_nearest(
-        pool.proposal_centres,
-        pool.filled[0].proposals,
+    """Lenders are chosen by their proposals, never by their draws, which would bias the weights."""
+    pool, draws, neighbours, metric = (
+        sampler.pool,
+        sampler.draws,
+        sampler.neighbours,
         sampler.metric,
-        load(sampler.metric, VALUE),
-        neighbours,
-        int(settings.t[0]),
     )
-    for rank in range(found):
+    tally, room = draws.tally[0], _MOST_BORROWED_BLOCKS
+    centres, count = pool.proposal_centres, pool.filled[0].proposals
+    for rank in range(
+        find_nearest(centres, count, metric, load(metric, VALUE), neighbours, _MOST_LENDERS)
+    ):
         lender = neighbours.indices[rank]
-        if neighbours.distances[rank] > settings.t[1] or tally.ess >= settings.min_ess:
+        if (
+            neighbours.distances[rank] > _FURTHEST_LENDER
+            or tally.ess >= sampler.settings[0].min_ess
+        ):
             break
-        if tally.blocks + pool.proposals[lender].block_count <= settings.t[2]:
+        if pool.proposals[lender].block_count <= room:
+            room -= pool.proposals[lender].block_count
             borrow(draws, pool, misfit, lender)
             weigh(draws, pool, own)
 
@@ -108,14 +133,44 @@ def _borrow_draws(misfit: Misfit, sampler: Sampler, own: Record) -> None:
 def _add_node(
     prior: Record, misfit: Misfit, node: np.ndarray, search: Search, sampler: Sampler, own: Record
 ) -> None:
-    point, temper = node_point(node), sampler.settings[0].temper
-    piece = sampler.pool.pieces[own.first_piece + own.piece_count]
+    point, piece = node_point(node), sampler.pool.pieces[own.first_piece + own.piece_count]
     expand_misfit(misfit, node, search.expansion)
     make_piece(search.expansion.misfit, point, sampler.metric, search.system, piece)
-    piece.temper = temper
-    fit_gaussian(prior, search.expansion.misfit, point, sampler.settings[0].t[3], sampler.gaussian)
+    fit_gaussian(prior, search.expansion.misfit, point, _AUXILIARY_TEMPER, sampler.gaussian)
     make_auxiliary(sampler.gaussian, sampler.inner.auxiliaries[own.piece_count])
     own.piece_count += 1
+
+
+@compiled
+def _adapt(
+    forward: Forward, misfit: Misfit, search: Search, sampler: Sampler, own: Record, budget: int
+) -> int:
+    """Add a node: first at the posterior's centre, then where the emulator fell shortest."""
+    prior = forward.prior[0]
+    if own.piece_count == sampler.settings[0].most_nodes or budget < node_cost(prior) + WIDTH:
+        if own.piece_count == 0:
+            _add_node(prior, misfit, search.node, search, sampler, own)
+        return 0
+    if own.piece_count:
+        point = heaviest_point(sampler.draws, sampler.pool)
+    else:
+        point = minimum(maximum(load(sampler.metric, VALUE), 0), 1)
+    spent = make_node(forward, point, search.trial)
+    _add_node(prior, misfit, search.trial, search, sampler, own)
+    return spent
+
+
+@compiled
+def _next_round_blocks(settings: Record, ess: float, own: Record) -> int:
+    """How many blocks to draw next; none when the pixel is done."""
+    drawn = own.block_count * WIDTH
+    wanted_ess = min(drawn / _USUAL_DRAWS_PER_ESS, _MOST_EXTRA_ESS * settings.min_ess)
+    missing = max(wanted_ess, settings.min_ess) - ess
+    if missing <= 0:
+        return 0
+    draws = min(max(missing / _HOPED_EFFICIENCY, _ROUND_DRAWS[0]), _ROUND_DRAWS[1])
+    blocks = math.ceil(max(draws, _ROUND_GROWTH * drawn) / WIDTH)
+    return min(blocks, MOST_ROUND_BLOCKS, settings.most_blocks - own.block_count)
 
 
 @compiled
@@ -123,35 +178,28 @@ def sample_pixel(
     forward: Forward, misfit: Misfit, search: Search, sampler: Sampler, budget: int
 ) -> int:
     """Fill ``sampler.draws``, starting from the mode in ``search.node``; return the evaluations."""
-    prior, settings, pool, draws = forward.prior[0], sampler.settings[0], sampler.pool, sampler.draws
-    filled, tally = pool.filled[0], draws.tally[0]
-    _measure_posterior(prior, misfit, search, sampler)
+    prior, settings, pool, draws = (
+        forward.prior[0],
+        sampler.settings[0],
+        sampler.pool,
+        sampler.draws,
+    )
+    filled = pool.filled[0]
     own = pool.proposals[filled.proposals]
     own.first_piece, own.first_block = filled.pieces, filled.blocks
     own.piece_count = own.block_count = spent = 0
+    _begin_at_mode(prior, misfit, search, sampler)
     _borrow_draws(misfit, sampler, own)
-    while tally.ess < settings.min_ess and own.block_count < settings.most_blocks:
-        if budget - spent < 1:
+
+    while spent < budget:
+        blocks = _next_round_blocks(settings, draws.tally[0].ess, own)
+        if blocks == 0:
             break
-        affordable = budget - spent >= node_cost(prior) + WIDTH
-        if own.piece_count == 0 and not (affordable and settings.t[4]):
-            _add_node(prior, misfit, search.node, search, sampler, own)
-        elif own.piece_count < settings.most_nodes and affordable:
-            point = heaviest_point(draws, pool) if own.piece_count else load(sampler.metric, VALUE)
-            spent += make_node(forward, minimum(maximum(point, 0), 1), search.trial)
-            _add_node(prior, misfit, search.trial, search, sampler, own)
-        wanted = max((settings.min_ess - tally.ess) / settings.t[5], settings.t[6])
-        wanted = max(min(wanted, settings.t[7]), own.block_count * WIDTH * settings.t[8])
-        blocks = min(math.ceil(wanted / WIDTH), MOST_ROUND_BLOCKS, settings.most_blocks - own.block_count)
-        first = own.first_block + own.block_count
-        kept = draw_round(
-            prior,
-            pool.pieces[own.first_piece : own.first_piece + own.piece_count],
-            sampler.inner,
-            settings.parametric_share,
-            min(blocks * WIDTH, budget - spent),
-            pool.blocks[first:],
-        )
+        spent += _adapt(forward, misfit, search, sampler, own, budget - spent)
+        pieces = pool.pieces[own.first_piece : own.first_piece + own.piece_count]
+        first, wanted = own.first_block + own.block_count, min(blocks * WIDTH, budget - spent)
+        share = settings.parametric_share
+        kept = draw_round(prior, pieces, sampler.inner, share, wanted, pool.blocks[first:])
         if kept == 0:
             break
         blocks = -(-kept // WIDTH)

@@ -62,6 +62,13 @@ def point_in_lane(block: np.ndarray, index: int) -> Lanes:
 
 
 @compiled
+def fill_point(block: np.ndarray, point: Lanes) -> None:
+    """Put one point in all of a block's lanes."""
+    for axis in range(DIMENSION):
+        store(block, axis, lane(point, axis))
+
+
+@compiled
 def _place_stencil(point: Lanes, block: np.ndarray) -> Lanes:
     """Step along each axis in its own lane, always into the cube; return 1 / step."""
     steps = single(where(point < 0.5, double(_STEP), -_STEP))

@@ -37,7 +37,7 @@ def normal_quantile(share: Lanes) -> Lanes:
 
 @inlined
 def interval_mass(low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
-    """The mass below and within the interval, mirrored to the left, where tails keep their digits."""
+    """The mass below and within the interval, mirrored left, where tails keep their digits."""
     below = normal_cdf(minimum(low, -high))
     return below, maximum(normal_cdf(minimum(high, -low)) - below, _LEAST_MASS)
 

@@ -17,14 +17,17 @@ from ._algebra import aligned_zeros
 from ._forward import COUNT
 from ._misfit import Misfit, block_misfit
 from ._nodes import point_in_lane
-from ._pool import Pool
+from ._pool import PRIOR_BLOCKS, Pool
 from ._proposal import NEVER, draw_rate
 
+_LEAST_PRIOR_RATE = 1e-3
+_NEGLIGIBLE = 1e-3
 _TALLY = np.dtype(
     [
         ("blocks", "i8"),
         ("lenders", "i8"),
         ("log_unit", "f8"),  # keeps the rates within single precision
+        ("prior_rate", "f8"),
         ("log_weight_sum", "f8"),
         ("ess", "f8"),
     ]
@@ -52,11 +55,32 @@ def empty_draws(most_blocks: int, most_lenders: int) -> Draws:
 
 
 @compiled
+def begin(draws: Draws, pool: Pool, misfit: Misfit, log_unit: float, peak: float) -> None:
+    """Start a pixel whose posterior holds about exp(-log_unit) of the prior's mass.
+
+    The prior's own draws bound all weights and reveal a second mode, but only a broad posterior is
+    likely to contain any of them. ``peak`` is the log-likelihood at the mode.
+    """
+    tally = draws.tally[0]
+    tally.blocks = tally.lenders = 0
+    tally.log_unit, tally.ess, tally.prior_rate = log_unit, 0, 0
+    prior_rate = PRIOR_BLOCKS * WIDTH * math.exp(-log_unit)
+    if prior_rate > _LEAST_PRIOR_RATE:
+        tally.prior_rate = prior_rate
+        for index in range(PRIOR_BLOCKS):
+            add_blocks(draws, pool, misfit, index, 1)
+            if largest(load(draws.log_likelihood, tally.blocks - 1)) < peak + math.log(
+                _NEGLIGIBLE * prior_rate
+            ):
+                tally.blocks -= 1
+
+
+@compiled
 def add_blocks(draws: Draws, pool: Pool, misfit: Misfit, first: int, count: int) -> None:
     tally = draws.tally[0]
     for index in range(first, first + count):
         block = pool.blocks[index]
-        counts, rate = load(block, COUNT), single(0)
+        counts, rate = load(block, COUNT), single(tally.prior_rate)
         log_likelihood = log(maximum(counts, 1)) - 0.5 * block_misfit(misfit, block)
         log_likelihood = where(counts > 0, maximum(log_likelihood, NEVER), NEVER)
         for lender in draws.lenders[: tally.lenders]:

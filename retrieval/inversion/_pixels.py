@@ -6,21 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from prosail_emulation._compiler import compiled, entry_point
-from prosail_emulation._lanes import WIDTH, Lanes, double, lane, store
+from prosail_emulation._lanes import WIDTH, Lanes, lane
 
-from ._algebra import DIMENSION, VALUE, copy_rows
+from .._variables import DIAGNOSTICS
+from ._algebra import copy_rows
 from ._first_fit import Library, band_values, evaluate_library, first_fit
 from ._forward import OUTPUTS, Forward, evaluate
 from ._likelihood import Likelihood, reduce_likelihood
 from ._misfit import block_misfit
 from ._mode import Search, bounded_step, find_mode
 from ._nn_ais import Sampler, sample_pixel
-from ._nodes import expand, node_point
+from ._nodes import expand, fill_point, node_point
+from ._outliers import distrust_outliers
 from ._pool import find_nearest, forget, make_room, place_point
 from ._summaries import MAP, Table, block_variables, summarise, tabulate
 
-DIAGNOSTICS = ("ess", "chi2", "rmse", "log_evidence", "evaluations", "mode_evals", "blocks", "pieces")
-ESS, CHI2, RMSE, LOG_EVIDENCE, EVALUATIONS = range(5)
+ESS, CHI2, RMSE, LOG_EVIDENCE, EVALUATIONS = range(len(DIAGNOSTICS))
+_MOST_SHARED_STEPS = 2
+_MOST_FITS = 4
 
 
 class Workspace(NamedTuple):
@@ -35,12 +38,12 @@ class Workspace(NamedTuple):
 
 
 @compiled
-def _start_from_shared_node(work: Workspace, point: Lanes) -> None:
+def _start_from_shared_node(work: Workspace) -> None:
     """Walk the nearest-node emulator of the earlier modes, which costs no evaluation."""
     search, pool, neighbours = work.search, work.sampler.pool, work.sampler.neighbours
     prior, misfit, expansion = work.forward.prior[0], work.likelihood.misfit, search.expansion
     best = expand(misfit, prior, search.node, expansion)
-    for _ in range(int(work.sampler.settings[0].t[9])):
+    for _ in range(_MOST_SHARED_STEPS):
         start = node_point(search.node)
         point = start + bounded_step(expansion.objective, start, 1.0, search)
         modes = pool.filled[0].modes
@@ -58,8 +61,7 @@ def _start_from_shared_node(work: Workspace, point: Lanes) -> None:
 def _report_mode(work: Workspace, point: Lanes, statistics: np.ndarray) -> tuple[float, float]:
     """Fill the MAP; return the misfit and the RMS residual there."""
     block, library, variables = work.search.trial, work.library, work.table.variables
-    for axis in range(DIMENSION):
-        store(block, axis, lane(point, axis))
+    fill_point(block, point)
     evaluate(work.forward, block)
     block_variables(work.forward.prior[0], block, variables)
     for variable in range(WIDTH):
@@ -86,18 +88,22 @@ def _invert_pixel(
         band.observed = spectrum[row] if band.trust else 0.0
         present += band.trust > 0
 
-    spent, point = first_fit(forward, library, likelihood, search)
-    least_misfit, log_constant = reduce_likelihood(likelihood, library.outputs)
-    _start_from_shared_node(work, point)
-    searching, last_step = find_mode(forward, misfit, search, settings.budget // 2 - spent)
+    spent = 0
+    for attempt in range(1, _MOST_FITS + 1):
+        spent += first_fit(forward, library, likelihood, search)
+        least_misfit, log_constant = reduce_likelihood(likelihood, library.outputs)
+        _start_from_shared_node(work)
+        searching, last_step = find_mode(forward, misfit, search, settings.budget // 2 - spent)
+        spent += searching
+        last = attempt == _MOST_FITS or spent > settings.budget // 4
+        if last or not likelihood.noise[0].outlier_sd or not distrust_outliers(likelihood, search):
+            break
     mode = node_point(search.node) + last_step
     mode_misfit, diagnostics[RMSE] = _report_mode(work, mode, statistics)
-    spent += searching + 1
+    spent += 1
     copy_rows(search.node, pool.modes[pool.filled[0].modes])
     place_point(pool.mode_points, pool.filled[0].modes, node_point(search.node))
     pool.filled[0].modes += 1
-    diagnostics[5] = spent
-    pieces = pool.filled[0].pieces
 
     spent += sample_pixel(forward, misfit, search, sampler, settings.budget - spent)
     tally = sampler.draws.tally[0]
@@ -107,8 +113,6 @@ def _invert_pixel(
     diagnostics[CHI2] = (mode_misfit + least_misfit) / present
     diagnostics[LOG_EVIDENCE] = tally.log_weight_sum + log_constant - 0.5 * least_misfit
     diagnostics[EVALUATIONS] = spent
-    diagnostics[6] = tally.blocks
-    diagnostics[7] = pool.filled[0].pieces - pieces
 
 
 @entry_point

@@ -22,6 +22,9 @@ from ._algebra import (
 from ._forward import OUTPUTS
 from ._proposal import PIECE, PROPOSAL
 
+# The first blocks hold fixed draws from the prior, which are never forgotten.
+PRIOR_BLOCKS = 64
+
 _MOST_PIXELS = 4096
 _SHARED_BYTES = 48_000_000
 _FILLED = np.dtype([(name, "i8") for name in ("modes", "proposals", "pieces", "blocks")])
@@ -58,7 +61,7 @@ def empty_pool(outputs: int, sharing: bool, own_nodes: int, own_blocks: int) -> 
         np.zeros(pixels, PROPOSAL),
         aligned_zeros((pixels // WIDTH, DIMENSION, WIDTH)),
         np.zeros(2 * pixels + own_nodes, PIECE),
-        aligned_zeros((shared_blocks + own_blocks, *block)),
+        aligned_zeros((PRIOR_BLOCKS + shared_blocks + own_blocks, *block)),
     )
 
 
@@ -74,7 +77,8 @@ def empty_neighbours(count: int) -> Neighbours:
 @compiled
 def forget(pool: Pool) -> None:
     filled = pool.filled[0]
-    filled.modes = filled.proposals = filled.pieces = filled.blocks = 0
+    filled.modes = filled.proposals = filled.pieces = 0
+    filled.blocks = PRIOR_BLOCKS
 
 
 @compiled

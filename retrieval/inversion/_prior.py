@@ -14,10 +14,11 @@ from ._algebra import DIMENSION, VALUE
 from ._normal import LOG_SQRT_2PI
 from ._prior_density import PRIOR, SMALLEST_LOGGED
 
-# Where the spectrum's response to each parameter turns from linear to logarithmic.
+# Where the spectrum's response to each parameter turns from linear to logarithmic. Extinction
+# falls ever faster as leaves stand up, so the leaf angle is counted down from beyond 90 degrees.
 _OFFSETS = {
-    **{"n": 1, "cab": 15, "car": 10, "ant": 5, "cbrown": 2, "cw": 0.004, "cm": 0.004},
-    **{"lai": 0.3, "ala": 200, "hspot": 0.1, "rsoil": 0.1, "psoil": 5},
+    **{"n": 1, "cab": 8, "car": 5, "ant": 5, "cbrown": 2, "cw": 0.004, "cm": 0.004},
+    **{"lai": 0.15, "ala": -110, "hspot": 0.1, "rsoil": 0.5, "psoil": 5},
 }
 _FITTING_DRAWS = 4096
 _LEAST_PRECISION = 0.5
@@ -119,8 +120,8 @@ class Prior:
     def to_points(self, parameters: np.ndarray) -> np.ndarray:
         """The sampler's coordinates; a fixed parameter lies in the middle of its axis."""
         low, reach, log_span = self._axes
-        shares = np.log1p((parameters - low) / reach) / np.where(log_span > 0, log_span, 1)
-        return np.where(log_span > 0, shares, 0.5)
+        shares = np.log1p((parameters - low) / reach) / np.where(log_span != 0, log_span, 1)
+        return np.where(log_span != 0, shares, 0.5)
 
     def to_parameters(self, points: np.ndarray) -> np.ndarray:
         low, reach, log_span = self._axes
@@ -143,7 +144,7 @@ class Prior:
             record[field] = [getattr(each, field) for each in ordered]
         record["parent"] = [NAMES.index(each.parent) if each.parent else -1 for each in ordered]
         record["inverse_sd"] = [1 / each.sd for each in ordered]
-        stretch = np.log((reach * log_span)[log_span > 0]).sum()
+        stretch = np.log((reach * log_span)[log_span != 0]).sum()
         record["log_constant"] = sum(each.log_constant() for each in ordered) + stretch
         record["free_count"] = len(self.free)
         precision, mean = self._nearest_gaussian()
@@ -152,7 +153,7 @@ class Prior:
         return record
 
     def _nearest_gaussian(self) -> tuple[np.ndarray, np.ndarray]:
-        """A quadratic fitted to the log-density over the unit cube, where the prior has its mass."""
+        """A quadratic fitted to the log-density over the unit cube, where its mass lies."""
         parameters = self.sample(_FITTING_DRAWS, np.random.default_rng(0))
         points = self.to_points(parameters)
         target = self.log_density(parameters) + points @ self._axes[2]

@@ -40,10 +40,10 @@ PIECE = np.dtype(
         # log(draws / normaliser), over the rounds in which this node was the newest
         ("log_nearest_rate", "f8"),
         ("log_parametric_rate", "f8"),
-        ("temper", "f8"),
     ]
 )
 NEVER = -1e30
+_PARAMETRIC_TEMPER = 0.4
 
 
 class Emulated(NamedTuple):
@@ -85,7 +85,7 @@ def with_node(emulated: Emulated, piece: Record, points: np.ndarray) -> Emulated
     return Emulated(
         where(nearer, nearness, emulated.nearness),
         where(nearer, newest, emulated.nearest),
-        piece.temper * newest,
+        _PARAMETRIC_TEMPER * newest,
     )
 
 

@@ -6,22 +6,20 @@ import numpy as np
 
 from prosail_emulation._compiler import Record, compiled, inlined
 from prosail_emulation._elementary import maximum, minimum
-from prosail_emulation._lanes import WIDTH, Lanes, load, single, sqrt, store, where
+from prosail_emulation._lanes import WIDTH, Lanes, largest, load, single, sqrt, store, where
 from prosail_emulation._parameters import CAB, CW, LAI
 
+from .._variables import CCC_FACTOR, CWC_FACTOR, STATISTICS
 from ._algebra import DIMENSION, aligned_zeros
 from ._forward import COVER, FAPAR
 from ._outer import Draws
 from ._pool import Pool
 from ._prior_density import to_parameters
 
-STATISTICS = ("mean", "sd", "map", "q05", "q50", "q95")
 MEAN, SD, MAP, Q05, Q50, Q95 = range(len(STATISTICS))
 
 # With the 12 parameters these make 16 variables, one for each lane.
 _CCC, _CWC, _FCOVER, _FAPAR = range(DIMENSION, WIDTH)
-_GRAMS_PER_M2_OF_UG_PER_CM2 = 0.01
-_GRAMS_PER_M2_OF_CM = 10_000.0
 # Draws below this share of the mean weight together hold too little to move a quantile.
 _NEGLIGIBLE = 0.01
 _BISECTIONS = 8
@@ -46,8 +44,8 @@ def empty_table(most_blocks: int) -> Table:
 def block_variables(prior: Record, block: np.ndarray, variables: np.ndarray) -> None:
     to_parameters(prior, block, variables)
     lai = load(variables, LAI)
-    store(variables, _CCC, lai * load(variables, CAB) * _GRAMS_PER_M2_OF_UG_PER_CM2)
-    store(variables, _CWC, lai * load(variables, CW) * _GRAMS_PER_M2_OF_CM)
+    store(variables, _CCC, lai * load(variables, CAB) * CCC_FACTOR)
+    store(variables, _CWC, lai * load(variables, CW) * CWC_FACTOR)
     store(variables, _FCOVER, load(block, COVER))
     store(variables, _FAPAR, minimum(maximum(load(block, FAPAR), 0), 1))
 
@@ -58,12 +56,15 @@ def tabulate(prior: Record, draws: Draws, pool: Pool, table: Table) -> int:
     blocks, count = draws.tally[0].blocks, 0
     least = _NEGLIGIBLE / (blocks * WIDTH)
     for row in range(blocks):
+        if largest(load(draws.weights, row)) < least:
+            continue
         block_variables(prior, pool.blocks[draws.blocks[row]], table.variables)
         for offset in range(WIDTH):
-            table.weights[count] = draws.weights[row, offset]
-            for variable in range(WIDTH):
-                table.values[count, variable] = table.variables[variable, offset]
-            count += draws.weights[row, offset] >= least
+            if draws.weights[row, offset] >= least:
+                table.weights[count] = draws.weights[row, offset]
+                for variable in range(WIDTH):
+                    table.values[count, variable] = table.variables[variable, offset]
+                count += 1
     return count
 
 

@@ -1,0 +1,102 @@
+"""Messages and progress, on a terminal or in a log."""
+
+import contextlib
+import datetime
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from numba.core import event
+from rich import progress as bars
+from rich.console import Console
+
+from retrieval._progress import Progress
+from retrieval._variables import FLAG_LABELS
+
+_FIRST_LOG_SECONDS = 5.0
+_LONGEST_LOG_SECONDS = 60.0
+
+
+class ConsoleProgress(Progress):
+    """Writes to standard error: a bar on a terminal, and otherwise a plain line now and then."""
+
+    def __init__(self) -> None:
+        self._console = Console(
+            stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
+        )
+        self._lock = threading.Lock()
+        self._bar: bars.Progress | None = None
+        self._total = self._done = self._done_before = 0
+        self._started = self._next_line = 0.0
+
+    def say(self, message: str) -> None:
+        self._console.print(message)
+
+    @contextlib.contextmanager
+    def running(self, total: int, done: int) -> Iterator[None]:
+        self._total, self._done, self._done_before = total, done, done
+        self._started, self._next_line = time.monotonic(), _FIRST_LOG_SECONDS
+        if done:
+            self.say(f"Resuming with {done:,} of {total:,} pixels done.")
+        if not sys.stderr.isatty():
+            yield
+            self.say(self._status())
+            return
+        columns = bars.BarColumn(bar_width=24), bars.TextColumn("{task.description}")
+        with bars.Progress(*columns, console=self._console) as self._bar:
+            self._bar.add_task(self._status(), total=total, completed=done)
+            yield
+
+    def advance(self, pixels: int) -> None:
+        with self._lock:
+            self._done += pixels
+            elapsed = time.monotonic() - self._started
+            if self._bar:
+                self._bar.update(
+                    self._bar.task_ids[0], completed=self._done, description=self._status()
+                )
+            elif elapsed > self._next_line and self._done < self._total:
+                self._next_line = elapsed + min(elapsed, _LONGEST_LOG_SECONDS)
+                self.say(self._status())
+
+    def _status(self) -> str:
+        status = f"{self._done:,} of {self._total:,} pixels"
+        rate = (self._done - self._done_before) / max(time.monotonic() - self._started, 1e-3)
+        if not rate:
+            return status
+        left = datetime.timedelta(seconds=round((self._total - self._done) / rate))
+        return f"{status}, {rate:,.0f} a second, {left} left"
+
+
+class _CompilationNotice(event.Listener):
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._said = progress, False
+
+    def on_start(self, _: Any) -> None:
+        if not self._said:
+            self._said = True
+            self._progress.say(
+                "Compiling for this computer, which takes up to a minute, only once."
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def console(quiet: bool = False) -> Iterator[Progress]:
+    progress = Progress() if quiet else ConsoleProgress()
+    with event.install_listener("numba:compile", _CompilationNotice(progress)):
+        yield progress
+
+
+def summary(counts: Mapping[str, int], things: str) -> str:
+    flagged = [
+        f"{counts[key]:,} {label}"
+        for flag, label in FLAG_LABELS.items()
+        if counts[key := str(flag.name).lower()]
+    ]
+    inverted = f"Inverted {counts['inverted']:,} of {counts['total']:,} {things}."
+    return f"{inverted} Flags: {', '.join(flagged) or 'none'}."

@@ -1,0 +1,83 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import _options as options
+
+app = typer.Typer(no_args_is_help=True, help="Train an emulator once, and measure its error.")
+
+
+@app.command()
+def train(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .npz file to write.")],
+    input: Annotated[Path | None, typer.Argument(help="An image or table with the bands.")] = None,
+    config: options.ConfigFile = None,
+    preset: options.Preset = None,
+    wavelengths: options.Wavelengths = None,
+    sensor: options.Sensor = None,
+    srf: options.Srf = None,
+    exclude: options.Exclude = None,
+    scale: options.Scale = None,
+    offset: options.Offset = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Train an emulator for an input's bands, or for --sensor, --wavelengths or --srf."""
+    settings = options.settings_of(locals())
+
+    from retrieval import InputError
+    from retrieval._assembly import build_emulator
+    from retrieval._band_choice import bands_from_settings
+    from retrieval._inputs import open_input
+    from retrieval.outputs._files import check_new_file, replacing
+
+    from ._console import console
+
+    notes: list[str] = []
+    bands = (
+        open_input(input, settings).bands if input else bands_from_settings(settings.bands, notes)
+    )
+    if bands is None:
+        raise InputError("Name the bands: give an input, --sensor, --wavelengths or --srf.")
+    check_new_file(output, overwrite, *filter(None, [input]))
+    with console(quiet) as progress:
+        progress.announce(notes)
+        emulator = build_emulator(bands, settings)
+        with replacing(output) as partial:
+            emulator.save(partial)
+        progress.say(f"Wrote {output}: {len(bands)} bands, RMS error {emulator.accuracy.rms:.1e}.")
+
+
+@app.command()
+def check(
+    file: Annotated[Path, typer.Argument(help="An emulator's .npz file.")],
+    spectra: Annotated[int, typer.Option(min=1, max=100_000, help="How many to compare.")] = 2048,
+    seed: Annotated[int, typer.Option(min=0, help="Of the random parameters and angles.")] = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Measure an emulator's error against the full model, on new random spectra."""
+    from prosail_emulation import Emulator, EmulatorFileError
+    from retrieval import InputError
+
+    from ._console import console
+
+    try:
+        emulator = Emulator.load(file)
+    except EmulatorFileError as error:
+        raise InputError(str(error)) from None
+    with console():
+        measured = emulator.check(spectra=spectra, seed=seed)
+    centres, ranges = emulator.wavelengths, dict(emulator.ranges)
+    if as_json:
+        print(
+            json.dumps({**measured._asdict(), "wavelengths_nm": centres.tolist(), "ranges": ranges})
+        )
+        return
+    span = f"from {centres.min():g} to {centres.max():g} nm"
+    print(f"{len(centres)} bands {span}, {emulator.model.leaf}")
+    print(", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in ranges.items()))
+    for label, accuracy in (("measured now", measured), ("recorded", emulator.accuracy)):
+        figures = f"RMS {accuracy.rms:.2e}, largest {accuracy.largest:.2e}"
+        print(f"Error in reflectance, {label} on {accuracy.spectra:,} spectra: {figures}")

@@ -1,0 +1,67 @@
+"""The commands, and what becomes of their errors.
+
+Each command imports the library only when it runs, so that ``--help`` is instant.
+"""
+
+import errno
+import sys
+from typing import Annotated
+
+import typer
+
+from retrieval import InputError, __version__
+
+from . import _config, _demo, _emulator, _info, _invert, _simulate, _validate
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    _demo.demo,
+    _info.info,
+    _invert.invert,
+    _validate.validate,
+    _simulate.simulate,
+    _config.config,
+):
+    app.command()(command)
+app.add_typer(_emulator.app, name="emulator")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"prosail-retrieval {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Maps of leaf area, chlorophyll and water, each with an interval, from reflectance images."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="prosail-retrieval")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"Error: {_explain(error)}", *getattr(error, "__notes__", ()), file=sys.stderr)
+        sys.exit(1)
+
+
+def _explain(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"There is not enough disk space for the output ({error.strerror}): free some."
+    return f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}."

@@ -1,0 +1,1 @@
+"""Example configurations, installed with the command line for `demo`."""

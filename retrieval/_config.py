@@ -1,0 +1,180 @@
+"""The configuration's schema: every setting, its default and its meaning."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+SOIL_MODELS = ("flexible", "dry-wet")
+
+
+def _refuse_text_and_truth(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError("must be a number, without quotes")
+    return value
+
+
+def _wavelength_range(value: Any) -> Any:
+    try:
+        low, high = map(
+            float, value.replace("–", "-").split("-") if isinstance(value, str) else value
+        )
+    except (TypeError, ValueError):
+        raise ValueError(f"{value!r} is not a range of nanometres such as 1340-1460") from None
+    if not (low <= high and high > 100):
+        raise ValueError(f"{value!r} must be in nanometres, lowest first, such as 1340-1460")
+    return low, high
+
+
+Number = Annotated[float, BeforeValidator(_refuse_text_and_truth)]
+Whole = Annotated[int, BeforeValidator(_refuse_text_and_truth)]
+WavelengthRange = Annotated[tuple[float, float], BeforeValidator(_wavelength_range)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class ParameterPrior(Section):
+    """One entry of [parameters]; a bare number fixes the parameter."""
+
+    min: Number
+    max: Number
+    mean: Number | None = None
+    sd: Number | None = Field(None, gt=0)
+    median: Number | None = Field(None, gt=0)
+    log_sd: Number | None = Field(None, gt=0)
+    tied_to: str | None = None
+    ratio: Number | None = None
+    intercept: Number | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fix_a_number(cls, entry: Any) -> Any:
+        if isinstance(entry, dict | ParameterPrior):
+            return entry
+        if isinstance(entry, bool) or not isinstance(entry, int | float):
+            raise ValueError("must be a number, or a table such as { min = 0, max = 8 }")
+        return {"min": entry, "max": entry}
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        keys = {key for key, value in self if value is not None} - {"min", "max"}
+        forms = [set(), {"mean", "sd"}, {"median", "log_sd"}, {"tied_to", "ratio", "log_sd"}]
+        forms += [{"tied_to", "ratio", "sd"}, {"tied_to", "ratio", "intercept", "sd"}]
+        if keys not in forms:
+            raise ValueError(
+                "beside min and max, give nothing (uniform), mean and sd, median and log_sd, "
+                "or tied_to and ratio with sd or log_sd"
+            )
+        if self.min > self.max or (keys and self.min == self.max):
+            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        if self.log_sd and self.ratio is not None and self.ratio <= 0:
+            raise ValueError("with log_sd, the ratio must be above 0")
+        return self
+
+
+class Model(Section):
+    leaf: Literal["prospect-d", "prospect-5"] = Field("prospect-d", description='or "prospect-5"')
+    soil: str = Field(
+        "flexible", description='or "dry-wet" (no freedom of shape), or a table of your own soils'
+    )
+    diffuse_fraction: Annotated[Number, Field(ge=0, le=1)] | Literal["clear-sky"] = Field(
+        "clear-sky", description="or the share of sky light, 0 to 1, at all wavelengths"
+    )
+
+
+class Noise(Section):
+    absolute: Number = Field(
+        0.005, ge=0, description="independent between bands: absolute + relative × reflectance"
+    )
+    relative: Number = Field(0.015, ge=0)
+    model_absolute: Number = Field(
+        0.04, ge=0, description="correlated: model_absolute + model_relative × reflectance"
+    )
+    model_relative: Number = Field(0.05, ge=0)
+    correlation_nm: Number = Field(70, gt=0, description="over which the correlation falls to 1/e")
+    shared: Number = Field(
+        0.6, ge=0, le=1, description="the share of the correlated variance common to all bands"
+    )
+    soil: Number | None = Field(
+        None, ge=0, description="error of the soil's shape, as a share of the visible soil"
+    )
+    outlier_sd: Number | None = Field(
+        None,
+        ge=0,
+        description="a band further from what the others predict is distrusted; 0: never",
+    )
+
+    @model_validator(mode="after")
+    def _check_positive(self) -> Self:
+        if self.absolute < 1e-6 and self.relative < 1e-4:
+            raise ValueError("absolute must be 1e-6 or more, or relative 1e-4 or more")
+        if self.outlier_sd and self.outlier_sd < 2:
+            raise ValueError("outlier_sd must be 0, or 2 or more")
+        return self
+
+
+class Sampler(Section):
+    method: Literal["nn-ais"] = "nn-ais"
+    min_ess: Number = Field(100, ge=1, le=100_000, description="effective draws wanted a pixel")
+    budget: Whole = Field(20_000, ge=64, le=1_000_000, description="most model evaluations a pixel")
+    sharing: bool = Field(True, description="reuse the nodes and draws of similar pixels")
+    exact: bool = Field(False, description="weight with the full 1 nm model, not the emulator")
+    seed: Whole = Field(0, ge=0, lt=2**63)
+    nodes: Whole = Field(24, ge=1, le=256, description="most nodes in a pixel's own emulator")
+    parametric_share: Number = Field(
+        0.5, gt=0, lt=1, description="the share of draws from the newest node's wide Gaussian"
+    )
+
+
+class BandSettings(Section):
+    wavelengths: Path | None = Field(None, description="a file of centres, and FWHM if known")
+    sensor: str | None = Field(None, description="a sensor whose bands are built in")
+    srf: Path | None = Field(None, description="a table of measured response curves")
+    exclude: tuple[WavelengthRange, ...] = Field((), description='such as ["900-1000"], in nm')
+    keep_water_vapour: bool = Field(False, description="keep 1340-1460 and 1790-1960 nm")
+    scale: Number | None = Field(None, gt=0, description="reflectance = value × scale + offset")
+    offset: Number | None = None
+
+
+class Angles(Section):
+    sun_zenith: Number | None = Field(None, description="degrees; these beat the file's own")
+    view_zenith: Number | None = None
+    relative_azimuth: Number | None = Field(None, description="0 puts the sun behind the sensor")
+    geometry: Path | None = Field(None, description="a raster of angles for each pixel")
+
+
+class Pixels(Section):
+    min_ndvi: Number = Field(0.0, ge=-1, le=1, description="-1 keeps all pixels")
+    mask: Path | None = Field(None, description="a raster (non-zero = invert) or GeoJSON polygons")
+    product_masks: bool = Field(True, description="skip the product's cloud, shadow, snow, water")
+    window: tuple[Whole, Whole, Whole, Whole] | None = Field(
+        None, description="row, column, height, width"
+    )
+    bounds: tuple[Number, Number, Number, Number] | None = Field(
+        None, description="west, south, east, north"
+    )
+    chunk_size: Whole = Field(64, ge=1, le=1024, description="pixels share within such squares")
+
+
+class Config(Section):
+    format_version: Literal[1] = 1
+    preset: str = "crop"
+    parameters: dict[str, ParameterPrior]
+    model: Model
+    noise: Noise
+    sampler: Sampler
+    bands: BandSettings
+    angles: Angles
+    pixels: Pixels
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "model": Model,
+    "noise": Noise,
+    "sampler": Sampler,
+    "bands": BandSettings,
+    "angles": Angles,
+    "pixels": Pixels,
+}

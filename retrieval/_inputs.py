@@ -1,0 +1,13 @@
+"""Open whatever the user points at: an image or a table of spectra."""
+
+from pathlib import Path
+
+from ._config import Config
+from ._opening import open_path
+from ._scene import Scene
+from ._table_opening import Spectra, open_table
+from .readers._table import is_table
+
+
+def open_input(path: Path, config: Config) -> Scene | Spectra:
+    return open_table(path, config) if is_table(path) else open_path(path, config)

@@ -1,0 +1,107 @@
+"""The main job: an image in, a folder of maps out."""
+
+import contextlib
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ._angles import require_sun
+from ._assembly import build_emulator, build_prior
+from ._chunks import Job, probe_scene
+from ._config import Config
+from ._grid import Window
+from ._opening import open_path
+from ._progress import Progress
+from ._run_record import finished_record, plan_of
+from ._scheduling import Scheduler, scheduler_for
+from ._variables import count_flags
+from .inversion._inverter import Inverter
+from .outputs._chunk_store import ChunkStore
+from .outputs._folder import EMULATOR_FILE, OutputFolder
+from .outputs._maps import MapLayers, write_maps
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """How a run goes about its work; none of this but the emulator changes the results."""
+
+    emulator: Path | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    resume: bool = False
+    overwrite: bool = False
+    progress: Progress = field(default_factory=Progress)
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+
+    @contextlib.contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[stage] = round(time.perf_counter() - start, 3)
+
+
+def invert_raster(path: Path, output: Path, config: Config, options: RunOptions) -> dict[str, Any]:
+    """Return what is written to run.json. Nothing is written until the input has proved usable."""
+    watch, progress = Stopwatch(), options.progress
+    with watch.timing("opening"):
+        scene = open_path(path, config)
+        require_sun(scene.conditions.angles)
+        plan = plan_of(path, scene.files, config, options.emulator)
+    folder = OutputFolder(output, plan, resume=options.resume, overwrite=options.overwrite)
+    if record := folder.check(scene.files):
+        progress.say(f"{output} is complete already.")
+        return record
+    progress.announce(scene.assumptions)
+
+    with scheduler_for(options.scheduler, options.workers) as scheduler:
+        with watch.timing("emulator"):
+            begun = folder.begun()
+            emulator = build_emulator(
+                scene.bands, config, begun.emulator if begun else options.emulator
+            )
+            inverter = Inverter(emulator, build_prior(config), config)
+            if begun:
+                check = begun.check
+            else:
+                inverter, check = probe_scene(inverter, scene)
+                progress.report_check(check, inverter.emulator)
+        job = Job(scene, inverter)
+        with folder.claimed(scene.files, inverter.emulator, check):
+            store = ChunkStore(folder.chunks, scene.whole, job.chunk_size, job.layers)
+            with watch.timing("inversion"):
+                resumed = _invert_chunks(job, store, scheduler, progress)
+            with watch.timing("writing"):
+                maps = MapLayers(store, scene.grid, scene.placement)
+                write_maps(maps, inverter.variables, folder.staged, path.name, options.workers)
+                inverter.emulator.save(folder.staged / EMULATOR_FILE)
+            counts: Counter[str] = Counter()
+            for tile in maps.tiles():
+                counts.update(count_flags(maps.read("flags", tile)))
+            record = finished_record(
+                plan, scene.decisions, scene.assumptions, inverter, check, counts, watch.seconds
+            )
+            return folder.publish(record | {"resumed_chunks": resumed})
+
+
+def _invert_chunks(job: Job, store: ChunkStore, scheduler: Scheduler, progress: Progress) -> int:
+    """Invert what the store lacks; return how many chunks it had already."""
+    chunks = list(job.chunks())
+    missing = [chunk for chunk in chunks if not store.has(chunk)]
+    total = job.scene.whole.height * job.scene.whole.width
+
+    def keep(chunk: Window, layers: np.ndarray) -> None:
+        store.save(chunk, layers)
+        progress.advance(chunk.height * chunk.width)
+
+    with progress.running(total, total - sum(chunk.height * chunk.width for chunk in missing)):
+        scheduler.run(job.run, missing, keep)
+    return len(chunks) - len(missing)

@@ -1,0 +1,77 @@
+"""What a run yields for each pixel: variables, statistics, diagnostics and flags."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from prosail_emulation._parameters import PARAMETERS
+
+
+class Quantity(NamedTuple):
+    meaning: str
+    unit: str
+
+
+DERIVED = {
+    "ccc": Quantity("canopy chlorophyll", "g/m²"),
+    "cwc": Quantity("canopy water", "g/m²"),
+    "fcover": Quantity("cover seen from nadir", "1"),
+    "fapar": Quantity("direct-sun absorbed PAR", "1"),
+}
+CCC_FACTOR = 0.01  # µg/cm² to g/m²
+CWC_FACTOR = 10_000.0  # cm of water to g/m²
+VARIABLES = {name: Quantity(each.meaning, each.unit) for name, each in PARAMETERS.items()} | DERIVED
+STATISTICS = ("mean", "sd", "map", "q05", "q50", "q95")
+DIAGNOSTICS = {
+    "ess": Quantity("effective sample size", "1"),
+    "chi2": Quantity("chi-squared per band at the MAP", "1"),
+    "rmse": Quantity("RMS residual at the MAP", "reflectance"),
+    "log_evidence": Quantity("log of the marginal likelihood", "1"),
+    "evaluations": Quantity("new model evaluations", "1"),
+}
+
+
+class Flag(enum.IntFlag):
+    """The bits of ``flags``. A pixel with any of the first three was not inverted."""
+
+    NO_DATA = 1
+    MASKED = 2
+    NOT_VEGETATION = 4
+    POOR_FIT = 8
+    LOW_ESS = 16
+    AT_UPPER_BOUND = 32
+    BANDS_MISSING = 64
+
+
+NOT_INVERTED = int(Flag.NO_DATA | Flag.MASKED | Flag.NOT_VEGETATION)
+FLAG_LABELS = {
+    Flag.NO_DATA: "no data",
+    Flag.MASKED: "masked",
+    Flag.NOT_VEGETATION: "not vegetation",
+    Flag.POOR_FIT: "poor fit",
+    Flag.LOW_ESS: "low ESS",
+    Flag.AT_UPPER_BOUND: "at upper bound",
+    Flag.BANDS_MISSING: "bands missing",
+}
+
+
+def layer_slices(variables: tuple[str, ...]) -> dict[str, slice]:
+    """Results travel as one stack of layers: each variable's statistics, diagnostics, flags."""
+    sizes = dict.fromkeys(variables, len(STATISTICS)) | {
+        "diagnostics": len(DIAGNOSTICS),
+        "flags": 1,
+    }
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {
+        name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)
+    }
+
+
+def count_flags(flags: np.ndarray) -> dict[str, int]:
+    flags = flags.astype(np.uint8)
+    counts = {"total": flags.size, "inverted": np.count_nonzero(flags & NOT_INVERTED == 0)}
+    counts |= {
+        name.lower(): np.count_nonzero(flags & int(bit)) for name, bit in Flag.__members__.items()
+    }
+    return {name: int(count) for name, count in counts.items()}

@@ -1,0 +1,141 @@
+"""Spectra in, posterior summaries out: the Python face of the compiled sampler."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from prosail_emulation import Emulator
+
+from .._config import Config
+from .._variables import DERIVED, DIAGNOSTICS, NOT_INVERTED, STATISTICS, VARIABLES, Flag
+from ._algebra import DIMENSION
+from ._first_fit import build_library
+from ._flags import doubts, screen
+from ._forward import build_forward
+from ._likelihood import NOISE, build_likelihood
+from ._mode import empty_search
+from ._nn_ais import build_sampler
+from ._pixels import Workspace, invert_pixels
+from ._pool import PRIOR_BLOCKS
+from ._prior import Prior
+from ._summaries import empty_table
+
+
+class PixelPosterior(NamedTuple):
+    parameters: np.ndarray  # (draws, 12)
+    weights: np.ndarray
+    covariance: np.ndarray  # of the errors of the bands that the pixel has
+
+
+@dataclass(frozen=True)
+class Inverter:
+    """Spectra are rows of reflectance in the emulator's bands, which ascend; NaN marks a gap.
+
+    Angles are rows of sun zenith, view zenith and folded relative azimuth.
+    """
+
+    emulator: Emulator
+    prior: Prior
+    config: Config
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.prior.free + tuple(DERIVED)
+
+    def screen(
+        self, spectra: np.ndarray, angles: np.ndarray, masked: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The cleaned spectra, and their flags before inversion."""
+        spectra, flags = screen(spectra, self.emulator.wavelengths, self.config.pixels.min_ndvi)
+        zeniths = angles[:, :2]
+        usable = ((zeniths >= 0) & (zeniths < 90)).all(axis=1) & np.isfinite(angles[:, 2])
+        flags[~usable] = Flag.NO_DATA
+        flags[masked] = flags[masked] & int(Flag.NO_DATA) | int(Flag.MASKED)
+        return spectra, flags
+
+    def invert(
+        self, spectra: np.ndarray, angles: np.ndarray, masked: np.ndarray, positions: np.ndarray
+    ) -> np.ndarray:
+        """One column a spectrum, in the layers of ``layer_slices``.
+
+        Spectra with equal angles share their work. ``positions`` key their random streams.
+        """
+        spectra, flags = self.screen(spectra, angles, masked)
+        size = len(self.variables) * len(STATISTICS) + len(DIAGNOSTICS) + 1
+        layers = np.full((size, len(spectra)), np.nan, np.float32)
+        rows = np.flatnonzero(flags & NOT_INVERTED == 0)
+        if rows.size:
+            spectra = spectra[rows]
+            statistics, diagnostics = self._run(
+                self._workspace(self.config.sampler.sharing), spectra, angles[rows], positions[rows]
+            )
+            min_ess = self.config.sampler.min_ess
+            flags[rows] |= doubts(spectra, statistics, diagnostics, self.prior, min_ess)
+            wanted = statistics[:, :, [list(VARIABLES).index(name) for name in self.variables]]
+            layers[:-1, rows] = np.vstack([wanted.T.reshape(-1, len(rows)), diagnostics.T])
+        layers[-1] = flags
+        return layers
+
+    def posteriors(self, spectra: np.ndarray, angles: np.ndarray) -> list[PixelPosterior]:
+        """The weighted draws of screened spectra, each inverted on its own."""
+        work, posteriors = self._workspace(sharing=False), []
+        for row in range(len(spectra)):
+            self._run(work, spectra[row : row + 1], angles[row : row + 1], np.array([row]))
+            draws, blocks = work.sampler.draws, work.sampler.draws.tally["blocks"][0]
+            points = work.sampler.pool.blocks[draws.blocks[:blocks], :DIMENSION]
+            points = points.transpose(0, 2, 1).reshape(-1, DIMENSION).astype(float)
+            weights = draws.weights[:blocks].ravel().astype(float)
+            kept = weights > 1e-12
+            parameters = self.prior.to_parameters(points[kept])
+            weights = weights[kept] / weights[kept].sum()
+            posteriors.append(PixelPosterior(parameters, weights, self._covariance(work)))
+        return posteriors
+
+    def _covariance(self, work: Workspace) -> np.ndarray:
+        present = work.likelihood.bands["trust"] > 0
+        bands, wavelengths = work.likelihood.bands[present], self.emulator.wavelengths[present]
+        distance = np.abs(wavelengths[:, None] - wavelengths) / self.config.noise.correlation_nm
+        return (
+            np.diag(bands["independent"] ** 2)
+            + np.outer(bands["shared"], bands["shared"])
+            + np.outer(bands["correlated"], bands["correlated"]) * np.exp(-distance)
+        )
+
+    def _workspace(self, sharing: bool) -> Workspace:
+        forward, to_bands = build_forward(self.emulator, self.prior, self.config.sampler.exact)
+        noise = np.array(
+            [tuple(getattr(self.config.noise, key) for key in NOISE.names or ())], NOISE
+        )
+        outputs = to_bands.shape[1]
+        sampler = build_sampler(self.config.sampler, outputs, sharing)
+        return Workspace(
+            forward,
+            build_library(self.prior, to_bands, sampler.pool.blocks[:PRIOR_BLOCKS]),
+            build_likelihood(noise, self.emulator.wavelengths, to_bands),
+            empty_search(outputs),
+            sampler,
+            empty_table(len(sampler.draws.blocks)),
+        )
+
+    def _run(
+        self, work: Workspace, spectra: np.ndarray, angles: np.ndarray, positions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        spectra = np.ascontiguousarray(spectra, np.float32)
+        statistics = np.empty((len(spectra), len(STATISTICS), len(VARIABLES)), np.float32)
+        diagnostics = np.empty((len(spectra), len(DIAGNOSTICS)), np.float32)
+        streams = _streams(self.config.sampler.seed, positions)
+        geometries, group = np.unique(angles.astype(float), axis=0, return_inverse=True)
+        order = np.argsort(group, kind="stable")
+        groups = np.split(order, np.cumsum(np.bincount(group))[:-1])
+        for geometry, rows in zip(geometries, groups, strict=True):
+            work.forward.viewing[:] = self.emulator.model._viewings(geometry[None])
+            invert_pixels(work, spectra, streams, rows, statistics, diagnostics)
+        return statistics, diagnostics
+
+
+def _streams(seed: int, positions: np.ndarray) -> np.ndarray:
+    """A well-mixed starting state for each position."""
+    key, multiplier = np.random.SeedSequence(seed).generate_state(2, np.uint64)
+    mixed = (positions.astype(np.uint64) + key) * (multiplier | np.uint64(1))
+    return (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)

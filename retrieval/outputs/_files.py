@@ -1,0 +1,54 @@
+"""Write files so that they are either whole or absent."""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+
+
+def check_new_file(path: Path, overwrite: bool, *inputs: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: give the output a file name.")
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path} is also an input: give the output another name.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists already: add --overwrite, or give another name.")
+    check_writable(path.parent)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written to."""
+    folder = folder.absolute()
+    existing = next(each for each in (folder, *folder.parents) if each.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, not a folder: give another output.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"There is no permission to write in {existing}: give another output.")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of ``path`` once it is safely on disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield partial
+        move_durably(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def move_durably(source: Path, target: Path) -> None:
+    with source.open("rb+") as file:
+        os.fsync(file.fileno())
+    source.replace(target)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    with replacing(path) as partial:
+        partial.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", "utf-8")

@@ -1,0 +1,158 @@
+"""The output folder: who may write to it, what an unfinished run keeps, and how a run ends.
+
+Until it is complete, a run lives in a hidden subfolder. Its files then move out one by one, with
+run.json last, so a folder is complete exactly when it has a run.json.
+"""
+
+import contextlib
+import json
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import filelock
+
+from prosail_emulation import Emulator
+
+from .._errors import InputError
+from .._run_record import FORMAT_VERSION, plan_difference
+from .._variables import VARIABLES
+from ..inversion._refinement import EmulatorCheck
+from ._files import check_writable, move_durably, replacing, write_json
+
+RECORD_FILE = "run.json"
+EMULATOR_FILE = "emulator.npz"
+QUICKLOOK_FILE = "quicklook.png"
+
+_WORK_FOLDER = ".unfinished"
+_PLAN_FILE = "plan.json"
+_OUR_FILES = {f"{name}.tif" for name in (*VARIABLES, "diagnostics", "flags")}
+_OUR_FILES |= {RECORD_FILE, EMULATOR_FILE, QUICKLOOK_FILE}
+
+
+class Begun(NamedTuple):
+    emulator: Path
+    check: EmulatorCheck
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """A run.json or a plan of ours; None if the file is missing or something else."""
+    try:
+        record = json.loads(path.read_text("utf-8"))
+        version = record["format_version"] if "input_files" in record else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if version not in (FORMAT_VERSION, None):
+        raise InputError(
+            f"{path} has format version {version}, and this release reads version "
+            f"{FORMAT_VERSION}: upgrade prosail-retrieval."
+        )
+    return record if version else None
+
+
+def is_unfinished(folder: Path) -> bool:
+    return (folder / _WORK_FOLDER / _PLAN_FILE).is_file()
+
+
+class OutputFolder:
+    def __init__(self, path: Path, plan: dict[str, Any], *, resume: bool, overwrite: bool) -> None:
+        self._path, self._plan, self._resume, self._overwrite = path, plan, resume, overwrite
+        self._work = path / _WORK_FOLDER
+        self._plan_file, self._replaced_file = self._work / _PLAN_FILE, self._work / "replaced.json"
+        self.chunks, self.staged = self._work / "chunks", self._work / "staged"
+
+    def check(self, inputs: Iterable[Path]) -> dict[str, Any] | None:
+        """Refuse a run that may not write here; return the record if it is resumed but complete."""
+        check_writable(self._path)
+        if self._work.is_dir():
+            with self._locked():
+                pass
+        return self._check_contents(inputs)
+
+    def _check_contents(self, inputs: Iterable[Path]) -> dict[str, Any] | None:
+        for file in inputs:
+            if file.name in _OUR_FILES and file.parent.resolve() == self._path.resolve():
+                raise InputError(f"The maps would replace the input {file}: give another output.")
+        unfinished, complete = read_record(self._plan_file), read_record(self._path / RECORD_FILE)
+        if self._resume and (earlier := unfinished or complete):
+            difference = plan_difference(earlier, self._plan)
+            if not difference:
+                return None if unfinished else self._tidied(earlier)
+            if unfinished or not self._overwrite:
+                raise InputError(
+                    f"The run in {self._path} cannot be resumed: {difference}. "
+                    "Put that back, or start again with --overwrite in place of --resume."
+                )
+        if self._overwrite:
+            return None
+        if unfinished:
+            raise InputError(
+                f"{self._path} holds an unfinished run: add --resume to go on with it, "
+                "or --overwrite to start again."
+            )
+        if taken := sorted(name for name in _OUR_FILES if (self._path / name).exists()):
+            raise InputError(
+                f"{self._path} holds results already ({taken[0]}): "
+                "add --overwrite, or give another output."
+            )
+        return None
+
+    def _tidied(self, record: dict[str, Any]) -> dict[str, Any]:
+        shutil.rmtree(self._work, ignore_errors=True)
+        return record
+
+    def begun(self) -> Begun | None:
+        """What the run that is being resumed had settled."""
+        plan = read_record(self._plan_file) if self._resume else None
+        return Begun(self._work / EMULATOR_FILE, EmulatorCheck(**plan["check"])) if plan else None
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The system releases this lock when its holder dies."""
+        try:
+            held = filelock.FileLock(self._work / "lock").acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(
+                f"{self._path} is in use by another run: wait for it, or give another output."
+            ) from None
+        with held:
+            yield
+
+    @contextlib.contextmanager
+    def claimed(
+        self, inputs: Iterable[Path], emulator: Emulator, check: EmulatorCheck
+    ) -> Iterator[None]:
+        self._work.mkdir(parents=True, exist_ok=True)
+        with self._locked():
+            self._check_contents(inputs)  # Another run may have come and gone since the first look.
+            if not self.begun():
+                self._plan_file.unlink(missing_ok=True)
+                shutil.rmtree(self.chunks, ignore_errors=True)
+                with replacing(self._work / EMULATOR_FILE) as partial:
+                    emulator.save(partial)
+                write_json(self._plan_file, self._plan | {"check": check._asdict()})
+            shutil.rmtree(self.staged, ignore_errors=True)
+            self.staged.mkdir(parents=True)
+            try:
+                yield
+            finally:
+                shutil.rmtree(self.staged, ignore_errors=True)
+            self._plan_file.unlink()
+        shutil.rmtree(self._work, ignore_errors=True)
+
+    def publish(self, record: dict[str, Any]) -> dict[str, Any]:
+        """Put the staged files in place of the earlier results, and remove no other file."""
+        names = sorted(file.name for file in self.staged.iterdir())
+        record = record | {"files": names}
+        write_json(self.staged / RECORD_FILE, record)
+        if read_record(self._path / RECORD_FILE):
+            (self._path / RECORD_FILE).replace(self._replaced_file)
+        earlier = set((read_record(self._replaced_file) or {}).get("files", ())) & _OUR_FILES
+        for name in earlier | set(names):
+            # GDAL would apply the earlier maps' statistics and overviews to the new ones.
+            for stale in (name, f"{name}.aux.xml", f"{name}.ovr") if name in earlier else (name,):
+                (self._path / stale).unlink(missing_ok=True)
+        for name in (*names, RECORD_FILE):
+            move_durably(self.staged / name, self._path / name)
+        return record
