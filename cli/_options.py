@@ -95,7 +95,6 @@ Quiet = Annotated[bool, _option("Running", "Print nothing but errors.", "--quiet
 
 def settings_of(arguments: dict[str, Any]) -> "Config":
     """The configuration that a command's arguments describe."""
-    from retrieval._config_loading import OPTIONS, load_config
+    from retrieval._config_loading import config_from_arguments
 
-    options = {key: value for key, value in arguments.items() if key in OPTIONS and value != []}
-    return load_config(arguments.get("config"), arguments.get("preset"), **options)
+    return config_from_arguments(arguments)

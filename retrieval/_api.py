@@ -15,7 +15,7 @@ from ._angles import require_sun
 from ._assembly import EmulatorSource, build_emulator, build_prior
 from ._chunks import invert_window, probed
 from ._config import Config
-from ._config_loading import ConfigSource, load_config
+from ._config_loading import ConfigSource, config_from_arguments
 from ._grid import Grid, Window
 from ._opening import open_path, sample_spectra, settle
 from ._radiometry import check_brightness
@@ -60,10 +60,7 @@ def open_scene(
     Raises:
         InputError: The file or an option cannot be used.
     """
-    options = {
-        key: value for key, value in locals().items() if key not in ("path", "config", "preset")
-    }
-    settings = load_config(config, preset, **options)
+    settings = config_from_arguments(locals())
     return _as_array(open_path(Path(path), settings), settings.pixels.chunk_size)
 
 
@@ -97,9 +94,7 @@ def invert(
     Raises:
         InputError: The scene or an option cannot be used.
     """
-    own = ("scene", "config", "preset", "emulator")
-    options = {key: value for key, value in locals().items() if key not in own}
-    settings = load_config(config, preset, **options)
+    settings = config_from_arguments(locals())
     if not isinstance(scene, xr.DataArray | xr.Dataset):
         scene = _as_array(open_path(Path(scene), settings), settings.pixels.chunk_size)
         scale = offset = None

@@ -187,7 +187,7 @@ def _band_at(sensor: Sensor, centre: float) -> str:
 
 def choose_bands(facts: BandFacts, settings: BandSettings, assumptions: list[str]) -> BandChoice:
     assert facts.wavelengths is not None
-    centres = np.asarray(facts.wavelengths.value, dtype=float).round(4)
+    centres = np.asarray(facts.wavelengths.value, dtype=float).round(3)
     dropped = {
         band: reason
         for band in range(len(centres))
@@ -205,7 +205,7 @@ def choose_bands(facts: BandFacts, settings: BandSettings, assumptions: list[str
     widths = (
         np.full(len(centres), np.nan)
         if facts.fwhm is None
-        else np.array(facts.fwhm, float).round(4)
+        else np.array(facts.fwhm, float).round(3)
     )
     unknown = ~(widths > 0) & (centres > 0)
     try:
@@ -220,7 +220,7 @@ def choose_bands(facts: BandFacts, settings: BandSettings, assumptions: list[str
     decisions = {
         "bands": len(centres),
         "wavelengths_nm": bands.wavelengths.tolist(),
-        "fwhm_nm": bands.fwhm.round(4).tolist(),
+        "fwhm_nm": bands.fwhm.round(3).tolist(),
         "wavelengths_source": facts.wavelengths.source,
         "dropped_bands": [
             {

@@ -77,7 +77,7 @@ class ParameterPrior(Section):
 class Model(Section):
     leaf: Literal["prospect-d", "prospect-5"] = Field("prospect-d", description='or "prospect-5"')
     soil: str = Field(
-        "flexible", description='or "dry-wet" (no freedom of shape), or a table of your own soils'
+        "flexible", description='or "dry-wet" (as in the prosail package), or a table of your soils'
     )
     diffuse_fraction: Annotated[Number, Field(ge=0, le=1)] | Literal["clear-sky"] = Field(
         "clear-sky", description="or the share of sky light, 0 to 1, at all wavelengths"
@@ -92,7 +92,7 @@ class Noise(Section):
     model_absolute: Number = Field(
         0.04, ge=0, description="correlated: model_absolute + model_relative × reflectance"
     )
-    model_relative: Number = Field(0.05, ge=0)
+    model_relative: Number = Field(0.04, ge=0)
     correlation_nm: Number = Field(70, gt=0, description="over which the correlation falls to 1/e")
     shared: Number = Field(
         0.6, ge=0, le=1, description="the share of the correlated variance common to all bands"

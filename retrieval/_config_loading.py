@@ -21,7 +21,7 @@ from .readers._text import read_text
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 
 PRESETS = ("crop", "grass", "forest", "paper")
-DEFAULT_SOIL_ERROR = 0.15
+DEFAULT_SOIL_ERROR = 0.2
 DEFAULT_OUTLIER_SD = 4.5
 
 _GAUSSIAN_KEYS = {"absolute", "relative", "model_absolute", "model_relative"}
@@ -32,7 +32,6 @@ _SECTION_OF_OPTION = {
     for name in ("sampler", "bands", "angles", "pixels")
     for key in SECTIONS[name].model_fields
 }
-OPTIONS = frozenset(_SECTION_OF_OPTION)
 # An option sets aside the configuration's other ways of saying the same thing.
 _ALTERNATIVES = ({"window", "bounds"}, {"sensor", "srf", "wavelengths"})
 
@@ -68,6 +67,12 @@ def load_config(source: ConfigSource = None, preset: str | None = None, **option
         if len(given) > 1:
             raise InputError(f"Give only one of --{' and --'.join(given)}.")
     return config
+
+
+def config_from_arguments(arguments: Mapping[str, Any]) -> Config:
+    """The configuration that a function's ``config``, ``preset`` and options describe."""
+    options = {key: arguments[key] for key in _SECTION_OF_OPTION if key in arguments}
+    return load_config(arguments.get("config"), arguments.get("preset"), **options)
 
 
 def _read_preset(name: str) -> dict[str, Any]:
@@ -106,6 +111,8 @@ def _settle_dependent_defaults(merged: dict[str, Any], own: dict[str, Any]) -> N
     rigid_soil = model.get("soil") == "dry-wet"
     if rigid_soil and noise.get("soil"):
         raise InputError('With soil = "dry-wet" the soil has no error: remove soil from [noise].')
+    if rigid_soil:
+        model.setdefault("diffuse_fraction", 0.0)
     noise.setdefault("soil", 0 if rigid_soil else DEFAULT_SOIL_ERROR)
     exactly_gaussian = rigid_soil and set(noise) >= _GAUSSIAN_KEYS
     noise.setdefault("outlier_sd", 0 if exactly_gaussian else DEFAULT_OUTLIER_SD)

@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from rasterio import warp
+from rasterio._err import CPLE_BaseError
 from rasterio.crs import CRS
+from rasterio.errors import CRSError
 from rasterio.transform import Affine
+
+from ._errors import InputError
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 
@@ -89,7 +93,7 @@ class Grid:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Fractional rows and columns of coordinates in ``crs``, by default the grid's own."""
         if crs and self.crs and crs != self.crs:
-            x, y = np.reshape(warp.transform(crs, self.crs, x.ravel(), y.ravel()), (2, *x.shape))
+            x, y = _reprojected(crs, self.crs, x, y)
         cols, rows = _apply(~self.transform, x, y)
         return rows, cols
 
@@ -97,8 +101,18 @@ class Grid:
         if not self.crs or not (self.crs.is_geographic or self.crs.is_projected):
             return None
         x, y = self.to_map(np.array([self.height / 2]), np.array([self.width / 2]))
-        (longitude,), (latitude,) = warp.transform(self.crs, LONGITUDE_LATITUDE, x, y)
+        (longitude,), (latitude,) = _reprojected(self.crs, LONGITUDE_LATITUDE, x, y)
         return longitude, latitude
+
+
+def _reprojected(source: CRS | str, target: CRS | str, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    try:
+        return np.reshape(warp.transform(source, target, x.ravel(), y.ravel()), (2, *x.shape))
+    except (CRSError, CPLE_BaseError) as error:
+        raise InputError(
+            f"The coordinates {x.flat[0]:g}, {y.flat[0]:g} cannot be taken from {source} to "
+            f"{target} ({error}): check them and their CRS (--crs)."
+        ) from None
 
 
 def _apply(transform: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

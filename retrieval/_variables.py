@@ -30,6 +30,8 @@ DIAGNOSTICS = {
     "log_evidence": Quantity("log of the marginal likelihood", "1"),
     "evaluations": Quantity("new model evaluations", "1"),
 }
+# The sampler's columns: the diagnostics, and the mean residual at the MAP.
+ESS, CHI2, RMSE, LOG_EVIDENCE, EVALUATIONS, BIAS = range(len(DIAGNOSTICS) + 1)
 
 
 class Flag(enum.IntFlag):

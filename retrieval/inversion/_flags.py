@@ -2,17 +2,24 @@
 
 import numpy as np
 
-from .._variables import DIAGNOSTICS, STATISTICS, VARIABLES, Flag
+from .._config import Noise
+from .._variables import BIAS, CHI2, RMSE, STATISTICS, VARIABLES, Flag
 from ._prior import Prior
 
 FEWEST_BANDS = 4
 # Noise and the hot spot take real reflectance a little beyond 0 and 1, but never this far.
 _POSSIBLE_REFLECTANCE = (-0.25, 1.45)
+_BLUE_NM = ((450, 510),)
 _RED_NM = ((640, 690), (600, 700))
 _NEAR_INFRARED_NM = ((780, 900), (740, 1300))
 
-_POOR_CHI2 = 2.0
-_POOR_RELATIVE_RMSE = 0.3
+_MOST_CHI2 = 2.0
+_MOST_RMSE = 0.12
+_MOST_UNEXPLAINED = 0.3  # of the spectrum's variance over its bands
+# No leaf or soil is both this bright and this blue, but a bright soil can be fitted to thin cloud.
+_WHITE_REFLECTANCE = 0.2
+_WHITE_BLUE_OVER_RED = 0.9
+_DARKEST_INFRARED = 0.05  # Darker than this is water or deep shadow.
 _TOP_OF_RANGE = 0.01
 
 
@@ -46,19 +53,25 @@ def _window_mean(
         return np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1)
 
 
-def doubts(
-    spectra: np.ndarray,
-    statistics: np.ndarray,
-    diagnostics: np.ndarray,
-    prior: Prior,
-    min_ess: float,
+def poor_fits(
+    spectra: np.ndarray, wavelengths: np.ndarray, diagnostics: np.ndarray, noise: Noise
 ) -> np.ndarray:
-    """The flags of inverted pixels."""
-    ess, chi2, rmse = (diagnostics[:, list(DIAGNOSTICS).index(n)] for n in ("ess", "chi2", "rmse"))
-    good_fit = (chi2 <= _POOR_CHI2) & (rmse <= _POOR_RELATIVE_RMSE * np.nanmean(spectra, axis=1))
-    flags = np.where(good_fit, 0, Flag.POOR_FIT) | np.where(ess >= min_ess, 0, Flag.LOW_ESS)
+    """Chi-squared alone passes roofs, water and cloud, since real canopies need wide errors."""
+    chi2, rmse, bias = diagnostics[:, [CHI2, RMSE, BIAS]].T
+    sensor_noise = noise.absolute + noise.relative * np.abs(np.nanmean(spectra, axis=1))
+    excess = rmse**2 - sensor_noise**2
+    windows = _BLUE_NM, _RED_NM, _NEAR_INFRARED_NM
+    blue, red, infrared = (_window_mean(spectra, wavelengths, each) for each in windows)
+    white = (blue > _WHITE_REFLECTANCE + sensor_noise) & (blue > _WHITE_BLUE_OVER_RED * red)
+    dark = infrared < _DARKEST_INFRARED
+    wrong_shape = excess - bias**2 > _MOST_UNEXPLAINED * np.nanvar(spectra, axis=1)
+    return ~(chi2 <= _MOST_CHI2) | (excess > _MOST_RMSE**2) | wrong_shape | white | dark
+
+
+def at_upper_bound(statistics: np.ndarray, prior: Prior) -> np.ndarray:
+    piled_up = np.zeros(len(statistics), bool)
     for name in {"lai", "cab"} & set(prior.free):
         low, high = prior.ranges[name]
         upper = statistics[:, STATISTICS.index("q95"), list(VARIABLES).index(name)]
-        flags |= np.where(high - upper < _TOP_OF_RANGE * (high - low), Flag.AT_UPPER_BOUND, 0)
-    return flags.astype(np.uint8)
+        piled_up |= high - upper < _TOP_OF_RANGE * (high - low)
+    return piled_up

@@ -8,10 +8,10 @@ import numpy as np
 from prosail_emulation import Emulator
 
 from .._config import Config
-from .._variables import DERIVED, DIAGNOSTICS, NOT_INVERTED, STATISTICS, VARIABLES, Flag
+from .._variables import BIAS, DERIVED, DIAGNOSTICS, ESS, NOT_INVERTED, STATISTICS, VARIABLES, Flag
 from ._algebra import DIMENSION
 from ._first_fit import build_library
-from ._flags import doubts, screen
+from ._flags import at_upper_bound, poor_fits, screen
 from ._forward import build_forward
 from ._likelihood import NOISE, build_likelihood
 from ._mode import empty_search
@@ -70,10 +70,12 @@ class Inverter:
             statistics, diagnostics = self._run(
                 self._workspace(self.config.sampler.sharing), spectra, angles[rows], positions[rows]
             )
-            min_ess = self.config.sampler.min_ess
-            flags[rows] |= doubts(spectra, statistics, diagnostics, self.prior, min_ess)
+            poor = poor_fits(spectra, self.emulator.wavelengths, diagnostics, self.config.noise)
+            flags[rows[poor]] |= int(Flag.POOR_FIT)
+            flags[rows[~(diagnostics[:, ESS] >= self.config.sampler.min_ess)]] |= int(Flag.LOW_ESS)
+            flags[rows[at_upper_bound(statistics, self.prior)]] |= int(Flag.AT_UPPER_BOUND)
             wanted = statistics[:, :, [list(VARIABLES).index(name) for name in self.variables]]
-            layers[:-1, rows] = np.vstack([wanted.T.reshape(-1, len(rows)), diagnostics.T])
+            layers[:-1, rows] = np.vstack([wanted.T.reshape(-1, len(rows)), diagnostics.T[:BIAS]])
         layers[-1] = flags
         return layers
 
@@ -123,7 +125,7 @@ class Inverter:
     ) -> tuple[np.ndarray, np.ndarray]:
         spectra = np.ascontiguousarray(spectra, np.float32)
         statistics = np.empty((len(spectra), len(STATISTICS), len(VARIABLES)), np.float32)
-        diagnostics = np.empty((len(spectra), len(DIAGNOSTICS)), np.float32)
+        diagnostics = np.empty((len(spectra), BIAS + 1), np.float32)
         streams = _streams(self.config.sampler.seed, positions)
         geometries, group = np.unique(angles.astype(float), axis=0, return_inverse=True)
         order = np.argsort(group, kind="stable")

@@ -8,7 +8,7 @@ import numpy as np
 from prosail_emulation._compiler import compiled, entry_point
 from prosail_emulation._lanes import WIDTH, Lanes, lane
 
-from .._variables import DIAGNOSTICS
+from .._variables import BIAS, CHI2, ESS, EVALUATIONS, LOG_EVIDENCE, RMSE
 from ._algebra import copy_rows
 from ._first_fit import Library, band_values, evaluate_library, first_fit
 from ._forward import OUTPUTS, Forward, evaluate
@@ -21,7 +21,6 @@ from ._outliers import distrust_outliers
 from ._pool import find_nearest, forget, make_room, place_point
 from ._summaries import MAP, Table, block_variables, summarise, tabulate
 
-ESS, CHI2, RMSE, LOG_EVIDENCE, EVALUATIONS = range(len(DIAGNOSTICS))
 _MOST_SHARED_STEPS = 2
 _MOST_FITS = 4
 
@@ -58,8 +57,10 @@ def _start_from_shared_node(work: Workspace) -> None:
 
 
 @compiled
-def _report_mode(work: Workspace, point: Lanes, statistics: np.ndarray) -> tuple[float, float]:
-    """Fill the MAP; return the misfit and the RMS residual there."""
+def _report_mode(
+    work: Workspace, point: Lanes, statistics: np.ndarray, diagnostics: np.ndarray
+) -> float:
+    """Fill the MAP and the residuals there; return its misfit."""
     block, library, variables = work.search.trial, work.library, work.table.variables
     fill_point(block, point)
     evaluate(work.forward, block)
@@ -69,11 +70,13 @@ def _report_mode(work: Workspace, point: Lanes, statistics: np.ndarray) -> tuple
     for row in range(len(block) - OUTPUTS):
         library.outputs[row] = block[OUTPUTS + row, 0]
     band_values(library, library.outputs)
-    squares, count = 0.0, 0
+    summed, squares, count = 0.0, 0.0, 0
     for row, band in enumerate(work.likelihood.bands):
         if band.trust > 0:
-            squares, count = squares + (band.observed - library.spectrum[row]) ** 2, count + 1
-    return lane(block_misfit(work.likelihood.misfit, block), 0), math.sqrt(squares / count)
+            residual = library.spectrum[row] - band.observed
+            summed, squares, count = summed + residual, squares + residual**2, count + 1
+    diagnostics[RMSE], diagnostics[BIAS] = math.sqrt(squares / count), summed / count
+    return lane(block_misfit(work.likelihood.misfit, block), 0)
 
 
 @compiled
@@ -99,7 +102,7 @@ def _invert_pixel(
         if last or not likelihood.noise[0].outlier_sd or not distrust_outliers(likelihood, search):
             break
     mode = node_point(search.node) + last_step
-    mode_misfit, diagnostics[RMSE] = _report_mode(work, mode, statistics)
+    mode_misfit = _report_mode(work, mode, statistics, diagnostics)
     spent += 1
     copy_rows(search.node, pool.modes[pool.filled[0].modes])
     place_point(pool.mode_points, pool.filled[0].modes, node_point(search.node))

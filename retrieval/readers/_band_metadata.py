@@ -62,8 +62,7 @@ def describe_bands(names: Sequence[str], places: Sequence[Fields]) -> BandFacts:
                 nanometres = values * nanometres_per_unit(own_unit, values.tolist())
                 facts.wavelengths = Found(nanometres.round(6), fields.origin)
         for key in ("fwhm", "fwhm um"):
-            if facts.fwhm is None and (values := _per_band(fields, key, names)) is not None:
-                facts.fwhm = _widths_in_nanometres(values)
+            facts.fwhm = _widths(fields, key, facts) if facts.fwhm is None else facts.fwhm
         if not facts.dropped and (good := _per_band(fields, "bbl", names)) is not None:
             facts.dropped = marked_bad(good, f"'bbl' of {fields.origin}")
         facts.scaling = facts.scaling or _scaling(fields, names)
@@ -74,8 +73,15 @@ def describe_bands(names: Sequence[str], places: Sequence[Fields]) -> BandFacts:
     return facts
 
 
-def _widths_in_nanometres(widths: np.ndarray) -> np.ndarray | None:
-    """No imaging band is as narrow as 0.3 nm or as wide as 0.3 µm in the median."""
+def _widths(fields: Fields, key: str, facts: BandFacts) -> np.ndarray | None:
+    """In nanometres: no imaging bands are as narrow as 0.3 nm, or as wide as 0.3 µm."""
+    try:
+        widths = _per_band(fields, key, facts.names)
+    except InputError:  # AVIRIS-NG lists the widths of all its detector's rows.
+        facts.assumptions.append(f"the FWHM list in {fields.origin} fits no bands and was ignored")
+        return None
+    if widths is None:
+        return None
     known = widths[np.isfinite(widths) & (widths > 0)]
     return (widths * (1000 if np.median(known) < 0.3 else 1)).round(6) if known.size else None
 

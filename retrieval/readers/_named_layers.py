@@ -65,7 +65,7 @@ def add_named_layers(product: Product, origin: str) -> None:
     roles = [layer_role(name) for name in bands.names]
     gains, offsets = bands.scaling.value if bands.scaling else (1.0, 0.0)
     # A scale set for the whole file is meant for its reflectance.
-    own = np.isfinite(gains) & (gains != np.nanmedian(gains))
+    own = np.isfinite(gains) & (gains != np.median(np.nan_to_num(gains)))
     scaling = np.where(own, gains, 1.0), np.where(own, offsets, 0.0)
     product.angles |= angle_bands(product.cube, bands.names, bands.nodata, origin, scaling)
     if "scene_classes" in roles:

@@ -65,6 +65,7 @@ class BandFacts:
     dropped: dict[int, str] = field(default_factory=dict)
     scaling: Found[Scaling] | None = None
     nodata: tuple[float, ...] = ()
+    assumptions: list[str] = field(default_factory=list)
 
 
 @dataclass

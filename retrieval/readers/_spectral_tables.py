@@ -80,8 +80,8 @@ def parse_wavelengths(rows: list[Row], name: str) -> tuple[np.ndarray, np.ndarra
         raise InputError(f"{name} holds band numbers, not wavelengths: list each centre in nm.")
     centre = _named_column(names, r"wave|cent|wl|lambda", r"fwhm|width") or 0
     width = _named_column(names, r"fwhm|width")
-    if width is None and values.shape[1] > 1 and not any(names):
-        width = 1
+    if width is None and values.shape[1] > centre + 1:
+        width = centre + 1
     centres = values[:, centre] * nanometres_per_unit(None, values[:, centre])
     if not ((centres >= 200) & (centres <= 20_000)).all() or np.ptp(centres) == 0:
         raise InputError(f"{name} does not list wavelengths: give one centre a line, in nm or µm.")

@@ -18,6 +18,7 @@ from ._wavelengths import label_wavelength
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", *WORKBOOKS)
 _FEWEST_BANDS = 4
 _MOST_TITLE_ROWS = 100
+_FIGURE = re.compile(r"[0-9]+([.,][0-9]*)?(e[-+]?[0-9]+)?a?")
 _WAVELENGTH_HEADER = re.compile(r"(?i)\W*(wave.*|wl\b.*|wvl.*|lambda.*|λ.*|nm|[uµμ]m|bands?)\W*")
 
 
@@ -127,7 +128,7 @@ def _band_labels(labels: Sequence[str], hints: Hints, name: str, strict: bool) -
         if hints.is_band(label):
             families["known"].append(place)
         elif len(label) < 80 and (label_wavelength(label) or band_name(label)):
-            families[re.sub(r"[0-9]+([.,][0-9]*)?a?", "#", label.lower())].append(place)
+            families[_FIGURE.sub("#", label.lower())].append(place)
     large = [places for places in families.values() if len(places) >= _FEWEST_BANDS]
     bare = families.get("#", [])
     if bare in large and (strict or not _could_be_wavelengths([labels[p] for p in bare], labels)):

@@ -1,0 +1,115 @@
+"""What the benchmarks share: the real data, timing, and printing."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prosail_emulation import Bands
+from retrieval._assembly import build_emulator, build_prior
+from retrieval._band_choice import bands_from_settings
+from retrieval._config import Config
+from retrieval._config_loading import load_config
+from retrieval._opening import open_path
+from retrieval._scene import Scene
+from retrieval._variables import DIAGNOSTICS, STATISTICS, layer_slices
+from retrieval.inversion._inverter import Inverter
+
+DATA = Path(os.environ.get("PROSAIL_RETRIEVAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+COMMAND = [sys.executable, "-m", "prosail_retrieval_cli"]
+SUN_ZENITH = 33.0
+MOSAIC = "images/enmap_potsdam_mosaic.tif"
+TILE = "images/enmap_potsdam_tile_160_160.tif"
+
+Results = dict[str, np.ndarray]
+
+
+def is_quick(description: str | None) -> bool:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="fewer runs, rougher figures")
+    return bool(parser.parse_args().quick)
+
+
+def data_file(name: str) -> Path:
+    if not (DATA / name).exists():
+        sys.exit(
+            f"Skipped: {DATA / name} is absent. Set PROSAIL_RETRIEVAL_DATA to the data folder."
+        )
+    return DATA / name
+
+
+def real_scene(name: str) -> Scene:
+    return open_path(data_file(name), load_config(sun_zenith=SUN_ZENITH))
+
+
+def real_spectra(name: str) -> tuple[Bands, np.ndarray]:
+    scene = real_scene(name)
+    spectra = scene.read(scene.whole).as_rows()[0]
+    return scene.bands, spectra[np.isfinite(spectra).all(axis=1) & spectra.any(axis=1)]
+
+
+def sensor_bands(sensor: str) -> Bands:
+    bands = bands_from_settings(load_config(sensor=sensor).bands, [])
+    assert bands is not None
+    return bands
+
+
+def make_inverter(bands: Bands, config: Config) -> Inverter:
+    return Inverter(build_emulator(bands, config), build_prior(config), config)
+
+
+def with_sampler(inverter: Inverter, **settings: Any) -> Inverter:
+    sampler = inverter.config.sampler.model_copy(update=settings)
+    config = inverter.config.model_copy(update={"sampler": sampler})
+    return Inverter(inverter.emulator, inverter.prior, config)
+
+
+def nadir_angles(count: int, sun_zenith: float = SUN_ZENITH) -> np.ndarray:
+    return np.tile([sun_zenith, 0.0, 0.0], (count, 1))
+
+
+def invert_spectra(
+    inverter: Inverter, spectra: np.ndarray, sun_zenith: float = SUN_ZENITH
+) -> Results:
+    """Results under the names of a result table's columns."""
+    count = len(spectra)
+    angles, masked = nadir_angles(count, sun_zenith), np.zeros(count, bool)
+    return named_layers(
+        inverter, inverter.invert(spectra.astype(np.float32), angles, masked, np.arange(count))
+    )
+
+
+def named_layers(inverter: Inverter, layers: np.ndarray) -> Results:
+    names = [f"{name}_{statistic}" for name in inverter.variables for statistic in STATISTICS]
+    results = dict(zip([*names, *DIAGNOSTICS], layers, strict=False))
+    return results | {"flags": layers[layer_slices(inverter.variables)["flags"].start].astype(int)}
+
+
+def coverage(results: Results, name: str, truth: np.ndarray) -> float:
+    return float(np.mean((results[f"{name}_q05"] <= truth) & (truth <= results[f"{name}_q95"])))
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The median time of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(cells: Iterable[str]) -> None:
+    cells = list(cells)
+    print()
+    print_row(*cells)
+    print("|" + "---|" * len(cells))

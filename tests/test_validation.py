@@ -1,0 +1,77 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rasterio import warp
+
+from .scenes import CRS, SUN, counts, read, write_geotiff
+
+RESULT = (
+    "plot,field_lai,lai_mean,lai_q05,lai_q95\na,1,2,1.5,3\nb,2,2,1,3\nc,3,5,2,6\nd,4,,,\ne,,1,0,2\n"
+)
+
+
+def test_the_scores_of_a_small_table(command, refused):
+    Path("result.csv").write_text(RESULT)
+    expected = {"count": 3, "without_result": 1, "rmse": (5 / 3) ** 0.5, "bias": 1, "r2": -1.5}
+    expected |= {"coverage": 2 / 3, "interval_width": 2.5}
+    assert json.loads(command("validate", "result.csv", "--json").out)["lai"] == pytest.approx(
+        expected
+    )
+    assert Path("result.validation.png").read_bytes().startswith(b"\x89PNG")
+
+    Path("truth.csv").write_text("Survey\nplot;GAI\nd;4\nc;3,0\nb;2\na;1\n")
+    assert "--column lai=NAME" in refused("validate", "result.csv", "--truth", "truth.csv")
+    said = command(
+        "validate", "result.csv", "--truth", "truth.csv", "--column", "lai=GAI", "--json"
+    )
+    assert json.loads(said.out)["lai"] == pytest.approx(expected)
+    Path("truth.csv").write_text("lai\n1\n2\n")
+    assert "cannot be matched" in refused("validate", "result.csv", "--truth", "truth.csv")
+    Path("truth.csv").write_text("plot,lai,true_lai\na,1,2\n")
+    assert "both lai and true_lai" in refused("validate", "result.csv", "--truth", "truth.csv")
+
+
+def test_plots_and_true_maps_meet_the_right_pixels(command, refused, tmp_path):
+    command(
+        "invert", write_geotiff(tmp_path / "a.tif", counts()), "-o", "maps", "--sun-zenith", SUN
+    )
+    lai = read("maps/lai.tif")[0]
+    x, y, values = (
+        [400_045, 400_195, 390_000],
+        [5_799_945, 5_799_855, 5_799_855],
+        [lai[2, 1], lai[5, 6], 1],
+    )
+    lon, lat = warp.transform(CRS, "EPSG:4326", x, y)
+    for name, header, columns in (
+        ("xy", "x,y", (x, y)),
+        ("degrees", "Latitude,Longitude", (lat, lon)),
+    ):
+        rows = (f"{a},{b},{value + 0.5}" for a, b, value in zip(*columns, values, strict=True))
+        Path(f"{name}.csv").write_text("\n".join([f"{header},LAI", *rows]))
+    ring = [
+        [400_000, 5_800_020],
+        [400_060, 5_800_020],
+        [400_060, 5_799_960],
+        [400_000, 5_799_960],
+        [400_000, 5_800_020],
+    ]
+    shapes = [warp.transform_geom(CRS, "EPSG:4326", {"type": "Polygon", "coordinates": [ring]})]
+    shapes += [
+        {"type": "Point", "coordinates": pair} for pair in zip(lon[1:], lat[1:], strict=True)
+    ]
+    plots = [
+        {"type": "Feature", "geometry": shape, "properties": {"lai": float(value + 0.5)}}
+        for shape, value in zip(shapes, [lai[:2, :2].mean(), *values[1:]], strict=True)
+    ]
+    Path("plots.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": plots}))
+    write_geotiff(tmp_path / "lai.tif", lai[None] + 0.5, centres=[], scale=None)
+
+    for truth, count in (("xy.csv", 2), ("degrees.csv", 2), ("plots.geojson", 2), ("lai.tif", 42)):
+        found = json.loads(command("validate", "maps", "--truth", truth, "--json").out)["lai"]
+        assert (found["count"], found["without_result"]) == (count, int(count == 2))
+        np.testing.assert_allclose([found["rmse"], found["bias"]], [0.5, -0.5], atol=1e-5)
+    Path("far.csv").write_text("x,y,lai\n13,52,1\n")
+    assert "check the coordinates" in refused("validate", "maps", "--truth", "far.csv")
+    assert "--crs" in refused("validate", "maps", "--truth", "far.csv", "--crs", "nonsense")
