@@ -14,6 +14,7 @@ from retrieval.inversion._inverter import Inverter
 
 from . import _harness as harness
 from ._harness import SUN_ZENITH, print_header, print_row
+from ._peers import error_covariance
 
 _WALKERS = 128
 
@@ -23,7 +24,11 @@ def log_posterior_of(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The density of the free parameters, from a dense covariance and the prior's formulas."""
     prior, emulator = inverter.prior, inverter.emulator
-    covariance = inverter.posteriors(spectrum[None], harness.nadir_angles(1))[0].covariance
+    bands = next(inverter.posteriors(spectrum[None], harness.nadir_angles(1))).problem.errors.bands
+    covariance = error_covariance(
+        inverter.config.noise, emulator.wavelengths, bands["smooth"].clip(1e-3), bands["soil"]
+    )
+    covariance += np.diag(bands["independent"] ** 2 * (1 - bands["trust"] ** 2))  # Bands in doubt.
     whitening = np.linalg.inv(np.linalg.cholesky(covariance))
     constant = np.log(np.diag(whitening)).sum() - 0.5 * len(spectrum) * np.log(2 * np.pi)
     low, high = np.array([prior.ranges[name] for name in NAMES]).T

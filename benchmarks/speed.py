@@ -79,9 +79,8 @@ def fit_on_tile(inverter: Inverter) -> None:
     brightness = inverter.emulator.predict(**mode, sun_zenith=SUN_ZENITH).mean(
         axis=1
     ) / spectra.mean(axis=1)
-    print(
-        f"\nTile: median RMSE {np.median(results['rmse']):.4f}, fitted over observed brightness {np.median(brightness):.3f}"
-    )
+    print(f"\nTile: median RMSE {np.median(results['rmse']):.4f}")
+    print(f"Fitted over observed brightness: {np.median(brightness):.3f}")
 
 
 def start_up(inverter: Inverter, repeats: int) -> None:
@@ -92,9 +91,7 @@ def start_up(inverter: Inverter, repeats: int) -> None:
         imports = [sys.executable, "-c", "import numba, xarray, dask.array, rasterio"]
         whole = seconds(lambda: subprocess.run(run, check=True), 2 * repeats + 1)
         peer = seconds(lambda: subprocess.run(imports, check=True), 2 * repeats + 1)
-    print(
-        f"A whole process on the tile: {whole:.2f} s, {whole / peer:.2f} times the imports' {peer:.2f} s"
-    )
+    print(f"A whole process: {whole:.2f} s, {whole / peer:.2f} times the imports' {peer:.2f} s")
 
 
 def main() -> None:

@@ -72,10 +72,18 @@ Bounds = Annotated[
     _option("Pixels", "Only this area, in the image's CRS or in degrees.", metavar="W S E N"),
 ]
 
-Method = Annotated[str | None, _option("Sampling", "The sampler (default nn-ais).", metavar="NAME")]
+Method = Annotated[
+    str | None,
+    _option(
+        "Sampling",
+        "nn-ais (the default), nn-ais-plain, is, gp-ais, pmc, dm-pmc, m-pmc, n-pmc, lais, amis, "
+        "apis, gapis, art, transport or bis.",
+        metavar="NAME",
+    ),
+]
 MinEss = Annotated[float | None, _option("Sampling", "Effective draws a pixel (default 100).")]
 Budget = Annotated[
-    int | None, _option("Sampling", "Most model evaluations a pixel (default 20000).")
+    int | None, _option("Sampling", "Most model evaluations a pixel (20000 for nn-ais).")
 ]
 Sharing = Annotated[
     bool | None,

@@ -39,6 +39,7 @@ class Emulator:
     ranges: Ranges
     accuracy: Accuracy
     _basis: Basis = field(repr=False)
+    _nested_maps: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def wavelengths(self) -> np.ndarray:
@@ -141,6 +142,14 @@ class Emulator:
     def _predict(self, samples: Samples) -> np.ndarray:
         reduced = self.model._run(samples, self._basis.indices).reflectance
         return reduced @ self._basis.to_bands.T.astype(np.float32)
+
+    def _nested(self, count: int) -> np.ndarray:
+        """The map from the first ``count`` of its wavelengths to all: a coarser emulator."""
+        if count not in self._nested_maps:
+            samples = random_samples(self.ranges, 1024, np.random.default_rng(_TRAINING_SEED))
+            outputs = self.model._run(samples, self._basis.indices).reflectance.astype(float)
+            self._nested_maps[count] = np.linalg.lstsq(outputs[:, :count], outputs, rcond=1e-7)[0]
+        return self._nested_maps[count]
 
     def _serving(self, bands: Bands, model: Prosail, ranges: Ranges) -> "Emulator":
         """This emulator cut down to the given bands; the error says why it cannot serve them."""

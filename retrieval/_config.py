@@ -116,16 +116,27 @@ class Noise(Section):
 
 
 class Sampler(Section):
-    method: Literal["nn-ais"] = "nn-ais"
+    """Any other key is a setting of the method itself."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str = Field(
+        "nn-ais", description="docs/samplers.md lists the others, and their settings"
+    )
     min_ess: Number = Field(100, ge=1, le=100_000, description="effective draws wanted a pixel")
-    budget: Whole = Field(20_000, ge=64, le=1_000_000, description="most model evaluations a pixel")
+    budget: Whole = Field(ge=10, le=1_000_000, description="most model evaluations a pixel")
     sharing: bool = Field(True, description="reuse the nodes and draws of similar pixels")
     exact: bool = Field(False, description="weight with the full 1 nm model, not the emulator")
     seed: Whole = Field(0, ge=0, lt=2**63)
-    nodes: Whole = Field(24, ge=1, le=256, description="most nodes in a pixel's own emulator")
-    parametric_share: Number = Field(
-        0.5, gt=0, lt=1, description="the share of draws from the newest node's wide Gaussian"
-    )
+
+    @property
+    def own_settings(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class NnAisSettings(Section):
+    nodes: Whole = Field(24, ge=1, le=256)
+    parametric_share: Number = Field(0.5, gt=0, lt=1)
 
 
 class BandSettings(Section):
@@ -155,7 +166,7 @@ class Pixels(Section):
     bounds: tuple[Number, Number, Number, Number] | None = Field(
         None, description="west, south, east, north"
     )
-    chunk_size: Whole = Field(64, ge=1, le=1024, description="pixels share within such squares")
+    chunk_size: Whole = Field(ge=1, le=1024, description="pixels share within such squares")
 
 
 class Config(Section):

@@ -7,14 +7,14 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import ValidationError
 
 from prosail_emulation._errors import ModelInputError
 from prosail_emulation._parameters import ANGLES, NAMES, check_angle, check_parameter
 
-from ._config import SECTIONS, SOIL_MODELS, Config, ParameterPrior
+from ._config import SECTIONS, SOIL_MODELS, Config, NnAisSettings, ParameterPrior, Sampler
 from ._errors import InputError
 from .readers._text import read_text
 
@@ -24,6 +24,24 @@ PRESETS = ("crop", "grass", "forest", "paper")
 DEFAULT_SOIL_ERROR = 0.2
 DEFAULT_OUTLIER_SD = 4.5
 
+
+class MethodDefaults(NamedTuple):
+    budget: int
+    chunk_size: int  # small for slow methods, so that work is saved and shown as it goes
+    pixel_seconds: float  # roughly, at that budget
+
+
+_FAMILY = ("is", "pmc", "dm-pmc", "m-pmc", "n-pmc", "lais", "amis", "apis", "gapis")
+METHODS = {
+    "nn-ais": MethodDefaults(20_000, 64, 2e-4),
+    "nn-ais-plain": MethodDefaults(6000, 32, 10),
+    "gp-ais": MethodDefaults(500, 4, 1),
+    **dict.fromkeys(_FAMILY, MethodDefaults(10_000, 16, 0.5)),
+    "art": MethodDefaults(200, 4, 3),
+    "transport": MethodDefaults(2000, 4, 20),
+    "bis": MethodDefaults(100, 4, 1),
+}
+_LEAST_NN_AIS_BUDGET = 64
 _GAUSSIAN_KEYS = {"absolute", "relative", "model_absolute", "model_relative"}
 _GAUSSIAN_KEYS |= {"correlation_nm", "shared"}
 _FILE_KEYS = {"wavelengths", "srf", "geometry", "mask", "soil"}
@@ -55,6 +73,7 @@ def load_config(source: ConfigSource = None, preset: str | None = None, **option
     try:
         config = Config.model_validate(merged)
         _check_parameters(config)
+        _check_method(config.sampler)
         for name in ANGLES:
             if (degrees := getattr(config.angles, name)) is not None:
                 check_angle(name, degrees)
@@ -105,7 +124,15 @@ def _apply_options(merged: dict[str, Any], options: dict[str, Any]) -> None:
 
 
 def _settle_dependent_defaults(merged: dict[str, Any], own: dict[str, Any]) -> None:
-    model, noise = merged["model"], merged["noise"]
+    model, noise, method = (
+        merged["model"],
+        merged["noise"],
+        merged["sampler"].get("method", "nn-ais"),
+    )
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"Unknown --method {method!r}: use {', '.join(METHODS)}.")
+    merged["sampler"].setdefault("budget", METHODS[method].budget)
+    merged["pixels"].setdefault("chunk_size", METHODS[method].chunk_size)
     if model.get("leaf") == "prospect-5" and "ant" not in own.get("parameters", {}):
         merged["parameters"]["ant"] = 0
     rigid_soil = model.get("soil") == "dry-wet"
@@ -137,6 +164,20 @@ def _check_parameters(config: Config) -> None:
         raise InputError('PROSPECT-5 has no anthocyanins: set ant = 0 or leaf = "prospect-d".')
     if all(prior.min == prior.max for prior in priors.values()):
         raise InputError("Every parameter is fixed: give at least one a min and a max.")
+
+
+def _check_method(sampler: Sampler) -> None:
+    if sampler.method != "nn-ais":
+        from .sampling._methods import build_method
+
+        build_method(sampler.method, sampler.own_settings)
+        return
+    known = [*Sampler.model_fields, *NnAisSettings.model_fields]
+    for key in set(sampler.own_settings) - set(known):
+        raise InputError(f"Unknown key {key!r} in [sampler] for nn-ais{_suggestion(key, known)}")
+    NnAisSettings(**sampler.own_settings)
+    if sampler.budget < _LEAST_NN_AIS_BUDGET:
+        raise InputError(f"nn-ais needs a --budget of {_LEAST_NN_AIS_BUDGET} or more.")
 
 
 def _suggestion(key: str, valid: Iterable[str]) -> str:

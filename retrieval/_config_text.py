@@ -17,7 +17,8 @@ preset = "{preset}"
 # median and log_sd make it log-normal. With tied_to, the mean is intercept + ratio × the other
 # parameter, or with log_sd the median is ratio × the other parameter."""
 # These follow from other settings unless they are given, so they are shown but not set.
-_DEPENDENT = {("model", "diffuse_fraction"), ("noise", "soil"), ("noise", "outlier_sd")}
+_DEPENDENT = {("sampler", "budget"), ("pixels", "chunk_size")}
+_DEPENDENT |= {("model", "diffuse_fraction"), ("noise", "soil"), ("noise", "outlier_sd")}
 _EXAMPLES = {
     **{"wavelengths": "bands.txt", "sensor": "sentinel-2a", "srf": "responses.csv"},
     **{"scale": 0.0001, "offset": 0, "geometry": "angles.tif", "mask": "fields.geojson"},

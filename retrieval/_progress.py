@@ -5,7 +5,11 @@ from collections.abc import Iterable, Iterator
 
 from prosail_emulation import Emulator
 
+from ._config import Sampler
+from ._config_loading import METHODS
 from .inversion._refinement import ERROR_LIMIT, EmulatorCheck
+
+_LONG_SECONDS = 300
 
 
 class Progress:
@@ -26,6 +30,21 @@ class Progress:
         for assumption in assumptions:
             self.say(f"Note: {assumption}.")
 
+    def warn_if_slow(self, sampler: Sampler, pixels: int) -> None:
+        usual = METHODS[sampler.method]
+        seconds = pixels * usual.pixel_seconds * sampler.budget / usual.budget
+        if sampler.method != "nn-ais" and seconds > _LONG_SECONDS:
+            duration = (
+                f"{seconds / 3600:,.0f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
+            )
+            self.warn(
+                f"{sampler.method} is slow, and may take about {duration} on one core for {pixels:,} "
+                "pixels. The default method is far quicker; --window takes fewer pixels."
+            )
+
+    def warn(self, message: str) -> None:
+        self.say(f"Warning: {message}")
+
     def report_check(self, check: EmulatorCheck, emulator: Emulator) -> None:
         if check.refinements:
             self.say(
@@ -33,7 +52,7 @@ class Progress:
                 "because its error mattered beside the noise."
             )
         if check.log_likelihood_sd > 3 * ERROR_LIMIT:
-            self.say(
-                "Warning: the emulator's error is not small beside the noise (it moves the "
+            self.warn(
+                "the emulator's error is not small beside the noise (it moves the "
                 f"log-likelihood by {check.log_likelihood_sd:.2g}); --exact avoids it."
             )

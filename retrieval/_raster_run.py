@@ -61,6 +61,7 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
         progress.say(f"{output} is complete already.")
         return record
     progress.announce(scene.assumptions)
+    progress.warn_if_slow(config.sampler, scene.whole.height * scene.whole.width)
 
     with scheduler_for(options.scheduler, options.workers) as scheduler:
         with watch.timing("emulator"):

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 import dask.system
 import dask.threaded
+from threadpoolctl import threadpool_limits
 
 from ._errors import InputError
 
@@ -50,7 +51,7 @@ class LocalThreads:
 
         graph = {("chunk", index): (task,) for index in range(len(items))}
         # Leaving the pool waits for running tasks, so that an interrupt loses none of their work.
-        with ThreadPoolExecutor(self.workers) as pool:
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(self.workers) as pool:
             dask.threaded.get(graph, list(graph), pool=pool)
 
 

@@ -9,13 +9,13 @@ from scipy.special import ndtr
 
 from prosail_emulation import Bands, Prosail
 from prosail_emulation._optics import PAR_COUNT, par_weights
-from prosail_emulation._parameters import ANGLES, CAB, CW, LAI, NAMES, RSOIL, Samples, fold_azimuth
+from prosail_emulation._parameters import ANGLES, NAMES, RSOIL, Samples, fold_azimuth
 
 from ._assembly import build_model, build_prior
 from ._config import Config, Noise
 from ._grid import Grid, Window
 from ._progress import Progress
-from ._variables import CCC_FACTOR, CWC_FACTOR, VARIABLES
+from ._variables import VARIABLES, derived_variables
 from .outputs._files import replacing
 from .outputs._geotiff import create_geotiff
 
@@ -100,20 +100,15 @@ def _observe(
     angles = np.tile(angles, (len(parameters), 1))
     outputs = model._run(model._check(Samples(parameters, angles, ())), absorbing=PAR_COUNT)
     spectra = bands.resample(outputs.reflectance)
-    lai, fapar = parameters[:, LAI], outputs.absorptance @ par_weights()
-    derived = (
-        lai * parameters[:, CAB] * CCC_FACTOR,
-        lai * parameters[:, CW] * CWC_FACTOR,
-        outputs.cover,
-        fapar,
-    )
     if noise:
         soil = np.zeros_like(spectra)
         if noise.soil:
             black = Samples(np.where(np.arange(len(NAMES)) == RSOIL, 0, parameters), angles, ())
             soil = spectra - bands.resample(model._run(black).reflectance)
         spectra = spectra + draw_errors(noise, bands.wavelengths, spectra, soil, random)
-    return spectra, np.column_stack([parameters, *derived])
+    return spectra, derived_variables(
+        parameters, outputs.cover, outputs.absorptance @ par_weights()
+    )
 
 
 def draw_errors(

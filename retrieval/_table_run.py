@@ -36,6 +36,7 @@ def invert_table(path: Path, output: Path, config: Config, options: RunOptions) 
         )
     check_new_file(output, options.overwrite, path)
     progress.announce(spectra.assumptions)
+    progress.warn_if_slow(config.sampler, len(spectra.angles))
     rows = spectra.reflectance, spectra.angles, np.zeros(len(spectra.angles), bool)
     with watch.timing("emulator"):
         emulator = build_emulator(spectra.bands, config, options.emulator)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosail_emulation._parameters import PARAMETERS
+from prosail_emulation._parameters import CAB, CW, LAI, PARAMETERS
 
 
 class Quantity(NamedTuple):
@@ -56,6 +56,13 @@ FLAG_LABELS = {
     Flag.AT_UPPER_BOUND: "at upper bound",
     Flag.BANDS_MISSING: "bands missing",
 }
+
+
+def derived_variables(parameters: np.ndarray, cover: np.ndarray, fapar: np.ndarray) -> np.ndarray:
+    """Rows of parameters, extended to all VARIABLES."""
+    lai = parameters[:, LAI]
+    canopy = lai * parameters[:, CAB] * CCC_FACTOR, lai * parameters[:, CW] * CWC_FACTOR
+    return np.column_stack([parameters, *canopy, cover, fapar])
 
 
 def layer_slices(variables: tuple[str, ...]) -> dict[str, slice]:

@@ -139,7 +139,8 @@ def test_a_full_disk_keeps_the_old_maps_and_the_new_work(command, run, monkeypat
     assert "--resume" in said
 
     # A limit on file size lets the small chunks through and stops GDAL in the middle of a map.
-    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000)); import prosail_retrieval_cli.__main__"
+    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))\n"
+    limited += "import prosail_retrieval_cli.__main__"
     stopped = subprocess.run(
         [sys.executable, "-c", limited, *arguments, "maps", "--resume"],
         capture_output=True,

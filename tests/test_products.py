@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import zipfile
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -155,7 +156,7 @@ def test_desis(real, tmp_path):
     }
     scalars = "".join(f"<{tag}>{value}</{tag}>" for tag, value in angles.items())
     stem = tmp_path / "DESIS-HSI-L2A-DT0000000001_001-20220724T104526-V0215-"
-    with open(f"{stem}METADATA.xml", "w") as file:
+    with Path(f"{stem}METADATA.xml").open("w") as file:
         file.write(
             f"<hsi_doc><specific><interiorOrientation><band/></interiorOrientation>{scalars}"
         )

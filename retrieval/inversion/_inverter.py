@@ -1,31 +1,38 @@
 """Spectra in, posterior summaries out: the Python face of the compiled sampler."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from prosail_emulation import Emulator
 
-from .._config import Config
+from .._config import Config, Sampler
 from .._variables import BIAS, DERIVED, DIAGNOSTICS, ESS, NOT_INVERTED, STATISTICS, VARIABLES, Flag
 from ._algebra import DIMENSION
 from ._first_fit import build_library
 from ._flags import at_upper_bound, poor_fits, screen
 from ._forward import build_forward
-from ._likelihood import NOISE, build_likelihood
+from ._likelihood import NOISE, PixelErrors, build_likelihood
 from ._mode import empty_search
 from ._nn_ais import build_sampler
+from ._pixel_problem import PixelProblem
 from ._pixels import Workspace, invert_pixels
 from ._pool import PRIOR_BLOCKS
 from ._prior import Prior
 from ._summaries import empty_table
 
+if TYPE_CHECKING:
+    from ._other_methods import PixelSampler
+
+_SETTLING_BUDGET = 3000
+
 
 class PixelPosterior(NamedTuple):
     parameters: np.ndarray  # (draws, 12)
     weights: np.ndarray
-    covariance: np.ndarray  # of the errors of the bands that the pixel has
+    problem: PixelProblem
 
 
 @dataclass(frozen=True)
@@ -67,9 +74,8 @@ class Inverter:
         rows = np.flatnonzero(flags & NOT_INVERTED == 0)
         if rows.size:
             spectra = spectra[rows]
-            statistics, diagnostics = self._run(
-                self._workspace(self.config.sampler.sharing), spectra, angles[rows], positions[rows]
-            )
+            run = self._run_nn_ais if self.config.sampler.method == "nn-ais" else self._run_other
+            statistics, diagnostics = run(spectra, angles[rows], positions[rows])
             poor = poor_fits(spectra, self.emulator.wavelengths, diagnostics, self.config.noise)
             flags[rows[poor]] |= int(Flag.POOR_FIT)
             flags[rows[~(diagnostics[:, ESS] >= self.config.sampler.min_ess)]] |= int(Flag.LOW_ESS)
@@ -79,9 +85,23 @@ class Inverter:
         layers[-1] = flags
         return layers
 
-    def posteriors(self, spectra: np.ndarray, angles: np.ndarray) -> list[PixelPosterior]:
+    def posteriors(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelPosterior]:
         """The weighted draws of screened spectra, each inverted on its own."""
-        work, posteriors = self._workspace(sharing=False), []
+        if self.config.sampler.method == "nn-ais":
+            yield from self._own_posteriors(spectra, angles)
+            return
+        streams = _streams(self.config.sampler.seed, np.arange(len(spectra))).tolist()
+        for problem, stream in zip(self._problems(spectra, angles), streams, strict=True):
+            posterior, _ = self._other_sampler().sample(problem, stream)
+            yield PixelPosterior(problem.parameters(posterior.samples), posterior.weights, problem)
+
+    def with_plain_sampler(self, budget: int, min_ess: float = 100) -> "Inverter":
+        """The same posterior by the default method, however the run itself samples."""
+        sampler = Sampler(budget=budget, min_ess=min_ess)
+        return replace(self, config=self.config.model_copy(update={"sampler": sampler}))
+
+    def _own_posteriors(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelPosterior]:
+        work = self._workspace(sharing=False)
         for row in range(len(spectra)):
             self._run(work, spectra[row : row + 1], angles[row : row + 1], np.array([row]))
             draws, blocks = work.sampler.draws, work.sampler.draws.tally["blocks"][0]
@@ -89,20 +109,35 @@ class Inverter:
             points = points.transpose(0, 2, 1).reshape(-1, DIMENSION).astype(float)
             weights = draws.weights[:blocks].ravel().astype(float)
             kept = weights > 1e-12
-            parameters = self.prior.to_parameters(points[kept])
-            weights = weights[kept] / weights[kept].sum()
-            posteriors.append(PixelPosterior(parameters, weights, self._covariance(work)))
-        return posteriors
+            problem = PixelProblem(
+                self.emulator, self.prior, PixelErrors(work.likelihood.bands), angles[row]
+            )
+            yield PixelPosterior(
+                self.prior.to_parameters(points[kept]), weights[kept] / weights[kept].sum(), problem
+            )
 
-    def _covariance(self, work: Workspace) -> np.ndarray:
-        present = work.likelihood.bands["trust"] > 0
-        bands, wavelengths = work.likelihood.bands[present], self.emulator.wavelengths[present]
-        distance = np.abs(wavelengths[:, None] - wavelengths) / self.config.noise.correlation_nm
-        return (
-            np.diag(bands["independent"] ** 2)
-            + np.outer(bands["shared"], bands["shared"])
-            + np.outer(bands["correlated"], bands["correlated"]) * np.exp(-distance)
-        )
+    def _problems(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelProblem]:
+        """The compiled code settles each pixel's errors, so that all methods share one posterior."""
+        settler = self.with_plain_sampler(_SETTLING_BUDGET, min_ess=1)
+        return (posterior.problem for posterior in settler._own_posteriors(spectra, angles))
+
+    def _other_sampler(self) -> "PixelSampler":
+        from ._other_methods import PixelSampler  # scipy's optimisers take a while to load.
+
+        return PixelSampler(self.config.sampler)
+
+    def _run_other(
+        self, spectra: np.ndarray, angles: np.ndarray, positions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        sampler, streams = self._other_sampler(), _streams(self.config.sampler.seed, positions)
+        results = map(sampler.summarise, self._problems(spectra, angles), streams.tolist())
+        statistics, diagnostics = map(np.array, zip(*results, strict=True))
+        return statistics, diagnostics
+
+    def _run_nn_ais(
+        self, spectra: np.ndarray, angles: np.ndarray, positions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._run(self._workspace(self.config.sampler.sharing), spectra, angles, positions)
 
     def _workspace(self, sharing: bool) -> Workspace:
         forward, to_bands = build_forward(self.emulator, self.prior, self.config.sampler.exact)

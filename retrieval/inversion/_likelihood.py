@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosail_emulation._compiler import Record, compiled
+from prosail_emulation._compiler import Record, compiled, entry_point
 from prosail_emulation._lanes import WIDTH, double, load, store
 
 from ._algebra import aligned_zeros, cholesky, padded, upper_gram
@@ -134,3 +134,35 @@ def reduce_likelihood(likelihood: Likelihood, first_outputs: np.ndarray) -> tupl
             value += factor[row, column] * first_outputs[column]
         target[row] = value
     return gram[outputs + 1, outputs + 1] ** 2, log_constant - math.log(gram[0, 0])
+
+
+@entry_point
+def _whiten_columns(bands: np.ndarray, columns: np.ndarray) -> None:
+    whiten(bands, columns, columns)
+
+
+class PixelErrors:
+    """The error model that the compiled code settled on for one pixel, for use from Python."""
+
+    def __init__(self, bands: np.ndarray) -> None:
+        self.bands, self.present = bands.copy(), bands["trust"] > 0
+        self._shared = self._filtered(bands["shared"][:, None])[:, 0]
+        self._stretch = math.sqrt(1 + self._shared @ self._shared)
+        terms = np.log(bands["inverse_sd"][self.present]) - LOG_SQRT_2PI
+        self.log_constant = float(terms.sum()) - math.log(self._stretch)
+
+    def whitened(self, columns: np.ndarray) -> np.ndarray:
+        """Columns over the bands, scaled so that their errors are independent and of size 1."""
+        filtered = self._filtered(columns)
+        along = self._shared @ filtered / (self._stretch * (1 + self._stretch))
+        return filtered - np.outer(self._shared, along)
+
+    def log_likelihood(self, spectra: np.ndarray) -> np.ndarray:
+        scores = self.whitened((spectra - self.bands["observed"]).T)
+        return self.log_constant - 0.5 * (scores**2).sum(axis=0)
+
+    def _filtered(self, columns: np.ndarray) -> np.ndarray:
+        filtered = np.zeros((len(columns), padded(columns.shape[1])))
+        filtered[:, : columns.shape[1]] = columns
+        _whiten_columns(self.bands, filtered)
+        return filtered[:, : columns.shape[1]]

@@ -24,10 +24,13 @@ from ._forward import OUTPUTS, Forward
 from ._misfit import Misfit
 from ._nodes import Expansion, empty_expansion, expand, make_node, node_cost, node_point
 
-# Converged when a step promises less than this much of chi-squared.
+# Converged when a step promises less than this much of chi-squared; a fit that is far closer than
+# the errors allow, as to a noise-free simulation, goes on to a small share of what is left.
 _TOLERANCE = 0.02
+_RELATIVE_TOLERANCE = 0.005
+_SHORTEST_STEP = 1e-4
 _MOST_STEPS = 60
-_LEAST_DAMPING = 0.1
+_LEAST_DAMPING_PER_TOLERANCE = 5.0
 
 
 class Search(NamedTuple):
@@ -87,17 +90,26 @@ def promised_fall(quadratic: np.ndarray, step: Lanes) -> float:
 
 
 @compiled
-def find_mode(forward: Forward, misfit: Misfit, search: Search, budget: int) -> tuple[int, Lanes]:
+def _tolerance(expansion: Expansion, least_misfit: float) -> float:
+    chi2 = expansion.misfit[VALUE, VALUE] + least_misfit
+    return min(_TOLERANCE, max(_RELATIVE_TOLERANCE * chi2, 1e-12))
+
+
+@compiled
+def find_mode(
+    forward: Forward, misfit: Misfit, least_misfit: float, search: Search, budget: int
+) -> tuple[int, Lanes]:
     """Move ``search.node`` to the mode; return the evaluations spent and the last, untaken step."""
     prior, expansion = forward.prior[0], search.expansion
     best = expand(misfit, prior, search.node, expansion)
     copy_rows(expansion.objective, search.quadratic)
-    damping, spent = _LEAST_DAMPING, 0
+    tolerance = _tolerance(expansion, least_misfit)
+    damping, spent = _LEAST_DAMPING_PER_TOLERANCE * tolerance, 0
     for _ in range(_MOST_STEPS):
         point = node_point(search.node)
         step = bounded_step(search.quadratic, point, damping, search)
         promised = promised_fall(search.quadratic, step)
-        if 0 <= promised < _TOLERANCE:
+        if 0 <= promised < tolerance or total(step * step) < _SHORTEST_STEP**2:
             return spent, step
         if spent + node_cost(prior) > budget:
             break
@@ -105,11 +117,11 @@ def find_mode(forward: Forward, misfit: Misfit, search: Search, budget: int) -> 
         reached = expand(misfit, prior, search.trial, expansion)
         kept_promise = (best - reached) / abs(promised)
         if reached < best:
-            best = reached
+            best, tolerance = reached, _tolerance(expansion, least_misfit)
             copy_rows(search.trial, search.node)
             copy_rows(expansion.objective, search.quadratic)
         if kept_promise > 0.7:
-            damping = max(damping / 4, _LEAST_DAMPING)
+            damping = max(damping / 4, _LEAST_DAMPING_PER_TOLERANCE * tolerance)
         elif not kept_promise > 0.3:
             # As much damping as the curvature that the quadratic missed along this step.
             missed = abs(promised) * min(1 - kept_promise, 3) / max(total(step * step), 1e-12)

@@ -13,6 +13,7 @@ from prosail_emulation._compiler import Record, compiled
 from prosail_emulation._elementary import maximum, minimum
 from prosail_emulation._lanes import WIDTH, lane, load, store
 
+from .._config import NnAisSettings
 from .._config import Sampler as SamplerSettings
 from ._algebra import DIMENSION, MATRIX, VALUE, aligned_zeros, copy_rows, invert
 from ._auxiliary import Gaussian, add_sites, empty_gaussian, fit_gaussian, make_auxiliary
@@ -56,6 +57,9 @@ _ROUND_GROWTH = 0.3
 # sample can look complete before it has found the ends. Such pixels go on to a higher ESS.
 _USUAL_DRAWS_PER_ESS = 5.0
 _MOST_EXTRA_ESS = 3.0
+# They also put every other node beyond the heaviest draw, to look further along the ridge.
+_NODES_BEFORE_SCOUTING = 3
+_SCOUTING_REACH = 0.5
 
 
 class Sampler(NamedTuple):
@@ -69,9 +73,10 @@ class Sampler(NamedTuple):
 
 
 def build_sampler(settings: SamplerSettings, outputs: int, sharing: bool) -> Sampler:
-    nodes = settings.nodes
+    own = NnAisSettings(**settings.own_settings)
+    nodes = own.nodes
     blocks = settings.budget * 5 // 4 // WIDTH + MOST_ROUND_BLOCKS  # Some blocks are not full.
-    record = settings.min_ess, settings.budget, sharing, nodes, blocks, settings.parametric_share
+    record = settings.min_ess, settings.budget, sharing, nodes, blocks, own.parametric_share
     return Sampler(
         np.array([record], _SETTINGS),
         empty_pool(outputs, sharing, nodes, blocks),
@@ -151,11 +156,12 @@ def _adapt(
         if own.piece_count == 0:
             _add_node(prior, misfit, search.node, search, sampler, own)
         return 0
+    point = centre = load(sampler.metric, VALUE)
     if own.piece_count:
         point = heaviest_point(sampler.draws, sampler.pool)
-    else:
-        point = minimum(maximum(load(sampler.metric, VALUE), 0), 1)
-    spent = make_node(forward, point, search.trial)
+    if own.piece_count >= _NODES_BEFORE_SCOUTING and own.piece_count % 2:
+        point += _SCOUTING_REACH * (point - centre)
+    spent = make_node(forward, minimum(maximum(point, 0), 1), search.trial)
     _add_node(prior, misfit, search.trial, search, sampler, own)
     return spent
 

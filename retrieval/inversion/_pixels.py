@@ -96,7 +96,8 @@ def _invert_pixel(
         spent += first_fit(forward, library, likelihood, search)
         least_misfit, log_constant = reduce_likelihood(likelihood, library.outputs)
         _start_from_shared_node(work)
-        searching, last_step = find_mode(forward, misfit, search, settings.budget // 2 - spent)
+        allowance = settings.budget // 2 - spent
+        searching, last_step = find_mode(forward, misfit, least_misfit, search, allowance)
         spent += searching
         last = attempt == _MOST_FITS or spent > settings.budget // 4
         if last or not likelihood.noise[0].outlier_sd or not distrust_outliers(likelihood, search):

@@ -54,21 +54,16 @@ def refine(
 def _measure(
     inverter: Inverter, spectra: np.ndarray, angles: np.ndarray
 ) -> tuple[EmulatorCheck, Samples]:
-    emulator, config = inverter.emulator, inverter.config
-    # The check is of the emulator, so it must not depend on how the run itself samples.
-    sampler = type(config.sampler)(budget=_PROBE_BUDGET)
-    prober = replace(inverter, config=config.model_copy(update={"sampler": sampler}))
-    posteriors, random = prober.posteriors(spectra, angles), np.random.default_rng(0)
-    chosen = [random.choice(each.parameters, _DRAWS, p=each.weights) for each in posteriors]
-    draws = Samples(np.vstack(chosen), np.repeat(angles, _DRAWS, axis=0), (len(spectra), _DRAWS))
-    full = emulator.bands.resample(emulator.model._run(draws).reflectance)
-    both = np.stack([full, emulator._predict(draws)]).reshape(2, *draws.shape, -1)
-    errors = []
-    for row, (spectrum, posterior) in enumerate(zip(spectra, posteriors, strict=True)):
-        residuals = (both[:, row] - spectrum)[..., np.isfinite(spectrum)].reshape(2 * _DRAWS, -1)
-        misfits = np.einsum(
-            "ij,ji->i", residuals, np.linalg.solve(posterior.covariance, residuals.T)
+    random, chosen, errors, squares = np.random.default_rng(0), [], [], []
+    for parameters, weights, problem in inverter.with_plain_sampler(_PROBE_BUDGET).posteriors(
+        spectra, angles
+    ):
+        chosen.append(random.choice(parameters, _DRAWS, p=weights))
+        full, emulated = (problem.spectra(chosen[-1], exact) for exact in (True, False))
+        errors.append(
+            np.std(problem.errors.log_likelihood(full) - problem.errors.log_likelihood(emulated))
         )
-        errors.append(0.5 * np.std(misfits[:_DRAWS] - misfits[_DRAWS:]))
-    rms = float(np.sqrt(np.mean((both[0] - both[1]) ** 2)))
-    return EmulatorCheck(float(np.quantile(errors, _SHARE_OF_PIXELS)), rms, len(spectra), 0), draws
+        squares.append(np.mean((full - emulated) ** 2))
+    figures = float(np.quantile(errors, _SHARE_OF_PIXELS)), float(np.sqrt(np.mean(squares)))
+    draws = Samples(np.vstack(chosen), np.repeat(angles, _DRAWS, axis=0), ())
+    return EmulatorCheck(*figures, len(spectra), 0), draws

@@ -98,7 +98,8 @@ def read_cube(cube: xr.DataArray, origin: str) -> Product:
     cube = arranged(cube)
     # Coordinates that do not vary over the image are metadata, and are needed now.
     small = [name for name, each in cube.coords.items() if set(each.dims) <= {cube.dims[0]}]
-    cube = cube.assign_coords({n: cube[n].variable.compute(scheduler="synchronous") for n in small})
+    for name in filter(lambda name: cube[name].chunks is not None, small):
+        cube = cube.assign_coords({name: cube[name].variable.compute(scheduler="synchronous")})
     check_size(origin, *cube.shape)
     chunks = cube.encoding.get("preferred_chunks", {})
     source = ArraySource(cube.variable, (chunks.get(cube.dims[1], 1), chunks.get(cube.dims[2], 1)))

@@ -1,0 +1,18 @@
+"""Independent runs, spread over the cores."""
+
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+
+def repeated(run: Callable[[int], Any], count: int) -> np.ndarray:
+    """One row for each seed."""
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        return np.array(list(pool.map(run, range(count), chunksize=1 + count // 20)))
+
+
+def mean_and_error(values: np.ndarray, form: str = ".3g") -> str:
+    return f"{values.mean():{form}} ± {values.std() / np.sqrt(len(values)):{form if 'f' in form else '.1g'}}"

@@ -1,0 +1,104 @@
+"""Pixels by the samplers of ``retrieval.sampling``."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from .._config import Sampler
+from .._variables import BIAS, STATISTICS, VARIABLES, derived_variables
+from ..sampling import Posterior, sample
+from ..sampling._weights import quantiles
+from ._pixel_problem import EnrichedEmulator, PixelProblem
+
+_FOR_COSTLY_MODELS = ("art", "transport")
+_COARSE_SHARE = 0.4
+_NEGLIGIBLE_WEIGHT = 1e-9
+
+
+class PixelSampler:
+    """Samples one pixel after another; nn-ais-plain starts from the earlier ones' MAP points."""
+
+    def __init__(self, settings: Sampler) -> None:
+        self._settings = settings
+        self._exact = settings.exact or settings.method in _FOR_COSTLY_MODELS
+        self._earlier_maps: dict[bytes, np.ndarray] = {}
+
+    def sample(self, problem: PixelProblem, stream: int) -> tuple[Posterior, np.ndarray]:
+        """The posterior over the unit cube, and the best parameters that were evaluated."""
+        likelihood = (
+            problem.exact_log_likelihood if self._exact else problem.emulated_log_likelihood
+        )
+        candidates: list[tuple[float, np.ndarray]] = []
+
+        def log_density(points: np.ndarray) -> np.ndarray:
+            parameters = problem.parameters(points)
+            values = likelihood(parameters)
+            physical = values + problem.prior.log_density(parameters)
+            candidates.append((physical.max(), points[physical.argmax()]))
+            return values
+
+        settings, bounds = self._settings, [(0, 1)] * len(problem.prior.free)
+        own = self._defaults(problem) | settings.own_settings
+        posterior = sample(
+            log_density, bounds, method=settings.method, budget=settings.budget, seed=stream, **own
+        )
+        best = max(candidates, key=lambda candidate: candidate[0])[1]
+        self._earlier_maps[best.tobytes()] = best
+        return posterior, problem.parameters(best[None])
+
+    def summarise(self, problem: PixelProblem, stream: int) -> tuple[np.ndarray, np.ndarray]:
+        """The statistics and diagnostics, laid out as the compiled sampler's."""
+        posterior, best = self.sample(problem, stream)
+        kept = posterior.weights > _NEGLIGIBLE_WEIGHT
+        weights = posterior.weights[kept] / posterior.weights[kept].sum()
+        values = variables_of(
+            problem, np.vstack([best, problem.parameters(posterior.samples[kept])])
+        )
+        mean = weights @ values[1:]
+        statistics = np.empty((len(STATISTICS), len(VARIABLES)))
+        statistics[:3] = mean, np.sqrt(weights @ (values[1:] - mean) ** 2), values[0]
+        statistics[3:] = quantiles(values[1:], weights, np.array([0.05, 0.5, 0.95]))
+
+        errors, fitted = problem.errors, problem.spectra(best, self._exact)
+        residuals = (fitted[0] - errors.bands["observed"])[errors.present]
+        chi2 = 2 * (errors.log_constant - errors.log_likelihood(fitted)[0]) / len(residuals)
+        diagnostics = np.empty(BIAS + 1)
+        diagnostics[:3] = posterior.ess, chi2, np.sqrt(np.mean(residuals**2))
+        diagnostics[3:] = posterior.log_evidence, posterior.evaluations, residuals.mean()
+        return statistics, diagnostics
+
+    def _defaults(self, problem: PixelProblem) -> dict[str, Any]:
+        method, budget = self._settings.method, self._settings.budget
+        if method == "art":
+            return {"surrogate": EnrichedEmulator(problem)}
+        if method == "transport":
+            coarse = max(round(_COARSE_SHARE * len(problem.emulator._basis.indices)), 1)
+            return {
+                "fidelities": [functools.partial(_fidelity, problem, n) for n in (coarse, None)]
+            }
+        if method != "nn-ais-plain":
+            return {}
+        # The proportions of Llorente et al., Section 8.4: 1,000 nodes, then 20 × 250 draws.
+        nodes = self._settings.own_settings.get("initial_nodes", max(budget // 6, 2))
+        shared = (
+            list(self._earlier_maps.values())[-(nodes // 2) :] if self._settings.sharing else []
+        )
+        return {
+            "initial_nodes": nodes,
+            "draws": max(budget // 24, 1),
+            "given_nodes": shared or None,
+        }
+
+
+def _fidelity(problem: PixelProblem, count: int | None, points: np.ndarray) -> np.ndarray:
+    return problem.emulated_log_likelihood(problem.parameters(points), count)
+
+
+def variables_of(problem: PixelProblem, parameters: np.ndarray) -> np.ndarray:
+    basis = problem.emulator._basis
+    outputs = problem.emulator.model._run(
+        problem.samples(parameters), basis.indices, len(basis.indices)
+    )
+    fapar = np.clip(outputs.absorptance @ basis.to_fapar, 0, 1)
+    return derived_variables(parameters, outputs.cover, fapar)

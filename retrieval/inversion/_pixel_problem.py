@@ -1,0 +1,118 @@
+"""One pixel's likelihood as plain functions, for the samplers that take any density.
+
+Their points are the prior's quantiles of the free parameters, so the prior is uniform on the unit
+cube and the density is the likelihood alone.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from prosail_emulation import Emulator
+from prosail_emulation._parameters import NAMES, Samples
+
+from ._likelihood import PixelErrors
+from ._prior import Prior
+
+_FULL_MODEL_BATCH = 1024
+
+
+@dataclass(frozen=True)
+class PixelProblem:
+    emulator: Emulator
+    prior: Prior
+    errors: PixelErrors
+    angles: np.ndarray
+
+    def parameters(self, points: np.ndarray) -> np.ndarray:
+        shares = np.full((len(points), len(NAMES)), 0.5)
+        shares[:, [NAMES.index(name) for name in self.prior.free]] = points
+        return self.prior.quantiles(shares)
+
+    def samples(self, parameters: np.ndarray) -> Samples:
+        return Samples(parameters, np.tile(self.angles, (len(parameters), 1)), ())
+
+    def outputs(self, parameters: np.ndarray, count: int | None = None) -> np.ndarray:
+        """Reflectance at the emulator's wavelengths, or at the first ``count`` of them."""
+        indices = self.emulator._basis.indices[:count]
+        return self.emulator.model._run(self.samples(parameters), indices).reflectance
+
+    def spectra(self, parameters: np.ndarray, exact: bool) -> np.ndarray:
+        if not exact:
+            return self.emulator._predict(self.samples(parameters))
+        parts = np.array_split(parameters, 1 + len(parameters) // _FULL_MODEL_BATCH)
+        model, bands = self.emulator.model, self.emulator.bands
+        return np.vstack([bands.resample(model._run(self.samples(p)).reflectance) for p in parts])
+
+    def exact_log_likelihood(self, parameters: np.ndarray) -> np.ndarray:
+        return self.errors.log_likelihood(self.spectra(parameters, exact=True))
+
+    def emulated_log_likelihood(
+        self, parameters: np.ndarray, count: int | None = None
+    ) -> np.ndarray:
+        """With ``count``, by the coarser emulator that is nested in this one."""
+        outputs = self.outputs(parameters, count)
+        return self.reduced_log_likelihood(
+            outputs @ self.emulator._nested(count) if count else outputs
+        )
+
+    def reduced_log_likelihood(self, outputs: np.ndarray) -> np.ndarray:
+        factor = self._reduced_factor
+        return self.errors.log_constant - 0.5 * (
+            (outputs @ factor[:, :-1].T - factor[:, -1]) ** 2
+        ).sum(axis=1)
+
+    @functools.cached_property
+    def _reduced_factor(self) -> np.ndarray:
+        columns = np.column_stack([self.emulator._basis.to_bands, self.errors.bands["observed"]])
+        return np.linalg.qr(self.errors.whitened(columns), mode="r")
+
+
+class EnrichedEmulator:
+    """ART's surrogate: the emulator, corrected by regression on snapshots of the full model.
+
+    Its error is the gap to the nested emulator, scaled to the errors of its latest predictions.
+    """
+
+    _NESTED_SHARE = 0.75
+    _REMEMBERED = 20
+    _RIDGE = 1e-3
+
+    def __init__(self, problem: PixelProblem) -> None:
+        self._problem, size = problem, len(problem.emulator._basis.indices)
+        self._nested = max(round(self._NESTED_SHARE * size), 1)
+        self._features, self._shortfalls = np.zeros((0, size + 1)), np.zeros(0)
+        self._correction, self._error_scale = np.zeros(size + 1), 1.0
+        self._surprises: list[np.ndarray] = []
+
+    def enrich(self, points: np.ndarray, log_densities: np.ndarray) -> None:
+        features, emulated, gap = self._emulate(points)
+        missed = np.abs(log_densities - emulated - features @ self._correction)
+        self._surprises += list(np.column_stack([missed, gap]))
+        latest = np.sum(self._surprises[-self._REMEMBERED :], axis=0)
+        self._error_scale = latest[0] / max(latest[1], 1e-12)
+        self._features = np.vstack([self._features, features])
+        self._shortfalls = np.append(self._shortfalls, log_densities - emulated)
+        # Far from the posterior the error is large and of no interest, so such snapshots count less.
+        levels = self._shortfalls
+        weighted = self._features.T / (1 + np.abs(levels) / np.median(np.abs(levels) + 1e-12)) ** 2
+        gram = weighted @ self._features + self._RIDGE * np.eye(len(weighted))
+        self._correction = np.linalg.solve(gram, weighted @ self._shortfalls)
+
+    def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        features, emulated, gap = self._emulate(points)
+        return emulated + features @ self._correction, self._error_scale * gap
+
+    def _emulate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        problem = self._problem
+        outputs = problem.outputs(problem.parameters(points))
+        emulated = problem.reduced_log_likelihood(outputs)
+        coarse = problem.reduced_log_likelihood(
+            outputs[:, : self._nested] @ problem.emulator._nested(self._nested)
+        )
+        return (
+            np.column_stack([outputs, np.ones(len(outputs))]),
+            emulated,
+            np.abs(emulated - coarse),
+        )

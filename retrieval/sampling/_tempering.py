@@ -1,0 +1,133 @@
+"""Tempered sequential Monte Carlo on a score with an error (Cérou, Héas and Rousset, Section 3).
+
+Particles are standard normal under the reference distribution.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ._proposals import Gaussians
+from ._weights import log_mean, normalised, relative_entropy, systematic
+
+Score: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_BISECTIONS = 30
+_WANTED_ACCEPTANCE = 0.4
+# Some moves are long random steps, which find a mode that appears far from the particles.
+_LEAPING_SHARE = 0.2
+_LEAP_LENGTHS = (0.5, 6.0)
+
+
+class Population(NamedTuple):
+    """Particles of reference × exp(beta × score), and the log of that measure's mass."""
+
+    particles: np.ndarray
+    scores: np.ndarray
+    errors: np.ndarray
+    beta: float
+    log_mass: float
+
+
+class Step(NamedTuple):
+    """From a population to a new score, or to the same one, at any inverse temperature."""
+
+    origin: Population
+    scores: np.ndarray
+    errors: np.ndarray
+
+    def log_weights(self, beta: float) -> np.ndarray:
+        return beta * self.scores - self.origin.beta * self.origin.scores
+
+    def cost(self, beta: float) -> float:
+        """Eq. 3.2."""
+        return relative_entropy(self.log_weights(beta))
+
+    def worst_case_cost(self, beta: float) -> float:
+        """Eq. 3.1: of reaching the true density, if that is the score less its error."""
+        log_weights = self.log_weights(beta)
+        pessimistic = log_weights - beta * self.errors
+        return (
+            log_mean(log_weights)
+            - log_mean(pessimistic)
+            - beta * normalised(pessimistic) @ self.errors
+        )
+
+
+def highest(low: float, allowed: Callable[[float], bool]) -> float:
+    """The greatest allowed inverse temperature from ``low``, which is allowed, up to 1."""
+    if allowed(1.0):
+        return 1.0
+    start, high = low, 1.0
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if allowed(middle) else (low, middle)
+        if high - low < 0.05 * (low - start):
+            break
+    return low
+
+
+class Mover:
+    """Selection, then Metropolis steps with an Ornstein-Uhlenbeck proposal of adaptive size."""
+
+    def __init__(self, score: Score, moves: int, random: np.random.Generator) -> None:
+        self.score, self._moves, self._random, self._size = score, moves, random, 0.5
+
+    def advance(self, step: Step, beta: float) -> Population:
+        log_weights, origin = step.log_weights(beta), step.origin
+        count, dimension = origin.particles.shape
+        weights = normalised(log_weights)
+        # The proposal is reversible for a Gaussian fitted to the particles, not for the reference,
+        # so that it keeps its reach when they concentrate.
+        around = Gaussians(np.zeros((1, dimension)), 1e-3 * np.eye(dimension)).matched(
+            origin.particles, weights
+        )
+        chosen = systematic(weights, count, self._random)
+        state = [origin.particles[chosen], step.scores[chosen], step.errors[chosen]]
+        for _ in range(self._moves):
+            self._move(state, around, beta)
+        return Population(
+            state[0], state[1], state[2], beta, origin.log_mass + log_mean(log_weights)
+        )
+
+    def _move(self, state: list[np.ndarray], around: Gaussians, beta: float) -> None:
+        particles, random = state[0], self._random
+        noise, leaping = (
+            random.normal(size=particles.shape),
+            random.random(len(particles)) < _LEAPING_SHARE,
+        )
+        drifted = around.means + np.sqrt(1 - self._size**2) * (particles - around.means)
+        lengths = np.exp(random.uniform(*np.log(_LEAP_LENGTHS), (len(particles), 1)))
+        trials = np.where(
+            leaping[:, None],
+            particles + lengths * noise,
+            drifted + self._size * noise @ around.factor.T,
+        )
+        scores, errors = self.score(trials)
+        gain = beta * (scores - state[1]) - 0.5 * (trials**2 - particles**2).sum(axis=1)
+        gain -= np.where(leaping, 0, around.log_density(trials) - around.log_density(particles))
+        accepted = gain > -random.exponential(size=len(particles))
+        for old, new in zip(state, (trials, scores, errors), strict=True):
+            old[accepted] = new[accepted]
+        acceptance = accepted[~leaping].sum() / max((~leaping).sum(), 1)
+        self._size = min(self._size * np.exp(acceptance - _WANTED_ACCEPTANCE), 0.95)
+
+    def temper(self, population: Population, step_cost: float, worst_cost: float) -> Population:
+        """Cool to the critical temperature (Eq. 2.3), in steps of bounded cost (Eq. 2.5)."""
+        while population.beta < 1:
+            step = Step(population, population.scores, population.errors)
+            affordable = highest(population.beta, lambda beta, s=step: s.cost(beta) <= step_cost)
+            critical = step.worst_case_cost(affordable) > worst_cost
+            if critical:
+                affordable = highest(
+                    population.beta,
+                    lambda beta, s=step, top=affordable: (
+                        beta < top and s.worst_case_cost(beta) <= worst_cost
+                    ),
+                )
+            if affordable > population.beta:
+                population = self.advance(step, affordable)
+            if critical or step.origin is population:
+                break
+        return population
