@@ -21,8 +21,12 @@ def model(x: np.ndarray) -> np.ndarray:
 
 
 def log_density_of(values: np.ndarray) -> np.ndarray:
-    """β (S - 1), with the score S of Eq. 4.2."""
-    return -BETA * np.maximum(LEVEL - np.abs(values), 0) / LEVEL
+    """β (S - 1), with the score S of Eq. 4.2.
+
+    The event is the plateau of Fig. 4.3, so the sign is kept: the printed norm would add all x
+    beyond 74.5, where the model falls below -90, which is 7.5 times as probable.
+    """
+    return -BETA * np.maximum(LEVEL - values, 0) / LEVEL
 
 
 class Spline:
