@@ -30,13 +30,15 @@ class ConsoleProgress(Progress):
         self._bar: bars.Progress | None = None
         self._total = self._done = self._done_before = 0
         self._started = self._next_line = 0.0
+        self._things = "pixels"
 
     def say(self, message: str) -> None:
         self._console.print(message)
 
     @contextlib.contextmanager
-    def running(self, total: int, done: int) -> Iterator[None]:
+    def running(self, total: int, done: int, things: str = "pixels") -> Iterator[None]:
         self._total, self._done, self._done_before = total, done, done
+        self._things = things
         self._started, self._next_line = time.monotonic(), _FIRST_LOG_SECONDS
         if done:
             self.say(f"Resuming with {done:,} of {total:,} pixels done.")
@@ -62,7 +64,7 @@ class ConsoleProgress(Progress):
                 self.say(self._status())
 
     def _status(self) -> str:
-        status = f"{self._done:,} of {self._total:,} pixels"
+        status = f"{self._done:,} of {self._total:,} {self._things}"
         rate = (self._done - self._done_before) / max(time.monotonic() - self._started, 1e-3)
         if not rate:
             return status

@@ -30,5 +30,5 @@ def demo(
     simulate(scene, _SIDE, _SIDE, config=recipe, overwrite=overwrite)
     invert(scene, maps, config=recipe, workers=workers, overwrite=overwrite)
     validate(maps, directory / "scene_truth.tif")
-    print(f"The maps are pictured in {maps / 'quicklook.png'}.")
+    print(f"To see the maps, open {maps / 'report.html'}.")
     print("This scene follows the model exactly; real canopies give larger errors.")

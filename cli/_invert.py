@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -7,6 +7,7 @@ from . import _options as options
 
 _OUTPUT_HELP = "A folder for an image's maps, or a CSV file for a table's results."
 _RESUMABLE = "The finished chunks are kept: run the same command with --resume."
+_WITHOUT_EFFECT = ("workers", "scheduler", "resume", "overwrite", "quiet")
 
 
 def invert(
@@ -44,11 +45,12 @@ def invert(
     quiet: options.Quiet = False,
 ) -> None:
     """Invert an image into maps, or a table of spectra into a table of results."""
-    settings = options.settings_of(locals())
+    arguments = dict(locals())
+    settings = options.settings_of(arguments)
 
     from retrieval._raster_run import RunOptions, invert_raster
     from retrieval._table_run import invert_table
-    from retrieval.outputs._folder import is_unfinished
+    from retrieval.outputs._folder import REPORT_FILE, is_unfinished
     from retrieval.readers._table import is_table
 
     from ._console import console, summary
@@ -56,6 +58,7 @@ def invert(
     run, things = (invert_table, "spectra") if is_table(input) else (invert_raster, "pixels")
     with console(quiet) as progress:
         running = RunOptions(
+            command=_reproducing_command(arguments),
             emulator=emulator,
             workers=workers,
             scheduler=scheduler,
@@ -72,4 +75,24 @@ def invert(
             if is_unfinished(output):
                 error.add_note(_RESUMABLE)
             raise
-        progress.say(f"{summary(record['pixels'], things)}\nThe results are in {output}.")
+        advice = "" if is_table(input) else f"; open {output / REPORT_FILE} to check them"
+        progress.say(f"{summary(record['pixels'], things)}\nThe results are in {output}{advice}.")
+
+
+def _reproducing_command(arguments: dict[str, Any]) -> tuple[str, ...]:
+    """With whole paths, so that it runs from any folder."""
+
+    def word(value: object) -> str:
+        return str(value.absolute() if isinstance(value, Path) else value)
+
+    words = ["prosail-retrieval", "invert", word(arguments["input"])]
+    for name, value in arguments.items():
+        option = name.replace("_", "-")
+        if value is None or name in ("input", *_WITHOUT_EFFECT):
+            continue
+        if isinstance(value, bool):
+            words.append(f"--{option}" if value else f"--no-{option}")
+            continue
+        for each in value if isinstance(value, list) else [value]:
+            words += [f"--{option}", *map(word, each if isinstance(each, tuple) else [each])]
+    return tuple(words)

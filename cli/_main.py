@@ -11,7 +11,18 @@ import typer
 
 from retrieval import InputError, __version__
 
-from . import _config, _demo, _emulator, _info, _invert, _simulate, _validate
+from . import (
+    _config,
+    _demo,
+    _emulator,
+    _export,
+    _info,
+    _invert,
+    _pixel,
+    _report,
+    _simulate,
+    _validate,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -24,6 +35,9 @@ for command in (
     _demo.demo,
     _info.info,
     _invert.invert,
+    _pixel.pixel,
+    _export.export,
+    _report.report,
     _validate.validate,
     _simulate.simulate,
     _config.config,

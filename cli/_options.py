@@ -24,6 +24,7 @@ def _degrees(text: str) -> Any:
 Input = Annotated[
     Path, typer.Argument(help="An image, a product's folder or zip file, or a table of spectra.")
 ]
+Maps = Annotated[Path, typer.Argument(help="The folder that `invert` wrote.", metavar="OUT")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 ConfigFile = Annotated[Path | None, _file("Model", "Settings in TOML; see the command `config`.")]

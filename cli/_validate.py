@@ -28,13 +28,13 @@ def validate(
     """Compare results with measurements: RMSE, bias, R², coverage and a scatter plot."""
     from retrieval import InputError
     from retrieval._validation import pair_up, score
-    from retrieval.outputs._files import check_new_file
+    from retrieval.outputs._files import check_figure_name, check_new_file
     from retrieval.outputs._scatter import draw_scatter
 
     if any("=" not in pair for pair in column or ()):
         raise InputError("--column takes a variable and a name, such as --column lai=LAI_2000.")
-    if output and output.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError("The scatter plot is a .png, .pdf or .svg file: change -o.")
+    if output:
+        check_figure_name(output)
     pairs = pair_up(result, truth, dict(pair.split("=", 1) for pair in column or ()), crs)
     usual = result / "validation.png" if result.is_dir() else result.with_suffix(".validation.png")
     check_new_file(output or usual, overwrite or not output)

@@ -7,13 +7,13 @@ from ._errors import InputError
 from ._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from ._api import invert, open_scene
+    from ._api import invert, open_maps, open_scene
     from ._variables import Flag
 
-__all__ = ["Flag", "InputError", "__version__", "invert", "open_scene"]
+__all__ = ["Flag", "InputError", "__version__", "invert", "open_maps", "open_scene"]
 
 # Loaded on first use, so that the command line starts without xarray and numba.
-_HOMES = {"invert": "._api", "open_scene": "._api", "Flag": "._variables"}
+_HOMES = dict.fromkeys(("invert", "open_maps", "open_scene"), "._api") | {"Flag": "._variables"}
 
 
 def __getattr__(name: str) -> object:

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,19 +16,20 @@ from ._assembly import EmulatorSource, build_emulator, build_prior
 from ._chunks import invert_window, probed
 from ._config import Config
 from ._config_loading import ConfigSource, config_from_arguments
-from ._grid import Grid, Window
+from ._datasets import AXES, GRID_MAPPING, lazy_array, map_coordinates, maps_dataset, window_of
+from ._grid import Window
 from ._opening import open_path, sample_spectra, settle
 from ._radiometry import check_brightness
 from ._scene import Pixels, Scene, sample_windows
-from ._variables import DIAGNOSTICS, FLAG_LABELS, STATISTICS, VARIABLES, layer_slices
+from ._variables import layer_slices
 from .inversion._inverter import Inverter
+from .outputs._finished_run import FinishedRun
 from .readers._cube import arranged, cube_of, read_cube, response_text
 from .readers._layers import placed
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
 _OPENED = "opened_by"
-_AXES = ("y", "x")
 
 
 def open_scene(
@@ -109,9 +110,23 @@ def invert(
         build_emulator(read.bands, settings, emulator), build_prior(settings), settings
     )
     cube = cube[:, *read.extent.slices]
-    maps = _as_dataset(_lazy_layers(cube, read, inverter), cube, read.grid, inverter.variables)
-    earlier = str(cube.attrs.get("assumptions", "")).splitlines()
-    return maps.assign_attrs(assumptions="\n".join(dict.fromkeys([*earlier, *read.assumptions])))
+    stack, axes = _lazy_layers(cube, read, inverter), cube.dims[1:]
+    coordinates = {axis: cube[axis].variable for axis in axes if axis in cube.coords}
+    return maps_dataset(
+        {name: stack[layers] for name, layers in layer_slices(inverter.variables).items()},
+        axes,
+        coordinates | {GRID_MAPPING: map_coordinates(read.grid)[GRID_MAPPING]},
+        [*str(cube.attrs.get("assumptions", "")).splitlines(), *read.assumptions],
+    )
+
+
+def open_maps(folder: FilePath) -> xr.Dataset:
+    """The folder that the command ``invert`` wrote, as the lazy Dataset of :func:`invert`.
+
+    Raises:
+        InputError: The folder holds no finished run.
+    """
+    return FinishedRun.open(Path(folder)).dataset()
 
 
 def _without_reading(config: Config, scale: float | None, offset: float | None) -> Config:
@@ -124,27 +139,6 @@ def _without_reading(config: Config, scale: float | None, offset: float | None) 
     return config.model_copy(update={"bands": bands, "pixels": pixels})
 
 
-def _lazy(
-    read: Callable[[Window], np.ndarray],
-    shape: tuple[int, ...],
-    chunks: tuple[int, int],
-    dtype: type,
-) -> da.Array:
-    sizes = da.core.normalize_chunks((-1, *chunks), shape)
-    meta = np.zeros((0, 0, 0), dtype)
-    reader = dask.delayed(read, traverse=False, pure=False)
-    return da.map_blocks(_read_block, reader, chunks=sizes, dtype=dtype, meta=meta)
-
-
-def _window_of(block_info: dict[Any, Any]) -> Window:
-    _, (top, bottom), (left, right) = block_info[None]["array-location"]
-    return Window(top, left, bottom - top, right - left)
-
-
-def _read_block(read: Callable[[Window], np.ndarray], block_info: dict[Any, Any]) -> np.ndarray:
-    return np.asarray(read(_window_of(block_info)), block_info[None]["dtype"])
-
-
 def _as_array(scene: Scene, chunk_size: int) -> xr.DataArray:
     shape, bands = scene.grid.whole.shape, scene.bands
     chunks = (4 * chunk_size,) * 2 if scene.placement else scene.region_shape(chunk_size)
@@ -152,46 +146,34 @@ def _as_array(scene: Scene, chunk_size: int) -> xr.DataArray:
     def lazy(
         read: Callable[[Window], np.ndarray], depth: int, dtype: type, fill: float
     ) -> da.Array:
-        return _lazy(placed(read, scene.placement, fill), (depth, *shape), chunks, dtype)
+        return lazy_array(placed(read, scene.placement, fill), (depth, *shape), chunks, dtype)
 
-    coordinates: dict[str, Any] = {
+    coordinates: dict[Hashable, Any] = {
         "wavelength": ("wavelength", bands.wavelengths, {"units": "nm"}),
         "fwhm": ("wavelength", bands.fwhm, {"units": "nm"}),
-        **_map_coordinates(scene.grid),
+        **map_coordinates(scene.grid),
     }
     if bands.curves is not None:
         coordinates["response"] = "wavelength", [response_text(curve) for curve in bands.curves]
     angles = lazy(lambda window: scene.angles_and_mask(window)[0], 3, np.float64, np.nan)
     for index, (name, (value, source)) in enumerate(scene.conditions.angles.items()):
         if source not in ("unknown", "assumed"):
-            axes, degrees = (_AXES, angles[index]) if callable(value) else ((), value)
+            axes, degrees = (AXES, angles[index]) if callable(value) else ((), value)
             coordinates[name] = axes, degrees, {"units": "degree"}
     if scene.conditions.masks:
         coordinates["masked"] = (
-            _AXES,
+            AXES,
             lazy(lambda w: scene.angles_and_mask(w)[1], 1, bool, False)[0],
         )
     array = xr.DataArray(
         lazy(scene.reflectance, len(bands), np.float32, np.nan),
         coordinates,
-        ("wavelength", *_AXES),
+        ("wavelength", *AXES),
         name="reflectance",
         attrs={_OPENED: "prosail-retrieval", "assumptions": "\n".join(scene.assumptions)},
     )
-    array.encoding["grid_mapping"] = "spatial_ref"
+    array.encoding["grid_mapping"] = GRID_MAPPING
     return array
-
-
-def _map_coordinates(grid: Grid) -> dict[str, Any]:
-    """The place on the map, as rioxarray and the CF conventions expect it."""
-    mapping = {"GeoTransform": " ".join(map(repr, grid.transform.to_gdal()))}
-    if grid.crs:
-        mapping |= dict.fromkeys(("crs_wkt", "spatial_ref"), grid.crs.to_wkt())
-    coordinates: dict[str, Any] = {"spatial_ref": ((), 0, mapping)}
-    if not grid.is_rotated:
-        coordinates["y"] = grid.to_map(np.arange(grid.height) + 0.5, np.zeros(1))[1]
-        coordinates["x"] = grid.to_map(np.zeros(1), np.arange(grid.width) + 0.5)[0]
-    return coordinates
 
 
 class _BlockReader:
@@ -217,7 +199,7 @@ def _probe(
 def _invert_block(
     raw: np.ndarray, prepared: tuple[Inverter, _BlockReader], block_info: dict[Any, Any]
 ) -> np.ndarray:
-    (inverter, reader), window = prepared, _window_of(block_info)
+    (inverter, reader), window = prepared, window_of(block_info)
     return invert_window(inverter, reader.pixels(raw, window), window)
 
 
@@ -238,35 +220,3 @@ def _lazy_layers(cube: xr.DataArray, scene: Scene, inverter: Inverter) -> da.Arr
     return da.map_blocks(
         _invert_block, values, prepared, chunks=((depth,), *values.chunks[1:]), meta=meta
     )
-
-
-def _as_dataset(
-    layers: da.Array, cube: xr.DataArray, grid: Grid, variables: tuple[str, ...]
-) -> xr.Dataset:
-    slices, axes = layer_slices(variables), cube.dims[1:]
-    maps: dict[str, Any] = {}
-    for name in variables:
-        described = {"long_name": VARIABLES[name].meaning, "units": VARIABLES[name].unit}
-        maps[name] = ("statistic", *axes), layers[slices[name]], described
-    for index, (name, (meaning, unit)) in enumerate(DIAGNOSTICS.items()):
-        maps[name] = (
-            axes,
-            layers[slices["diagnostics"].start + index],
-            {"long_name": meaning, "units": unit},
-        )
-    bits = {
-        "flag_masks": np.array(list(FLAG_LABELS), np.uint8),
-        "flag_meanings": " ".join(
-            label.lower().replace(" ", "_") for label in FLAG_LABELS.values()
-        ),
-    }
-    maps["flags"] = axes, layers[-1].astype(np.uint8), bits
-    coordinates = {axis: cube[axis].variable for axis in axes if axis in cube.coords}
-    coordinates |= {
-        "statistic": list(STATISTICS),
-        "spatial_ref": _map_coordinates(grid)["spatial_ref"],
-    }
-    dataset = xr.Dataset(maps, coordinates)
-    for each in dataset.data_vars.values():
-        each.encoding["grid_mapping"] = "spatial_ref"
-    return dataset

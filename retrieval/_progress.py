@@ -19,7 +19,7 @@ class Progress:
         """Something that the user should know."""
 
     @contextlib.contextmanager
-    def running(self, total: int, done: int) -> Iterator[None]:
+    def running(self, total: int, done: int, things: str = "pixels") -> Iterator[None]:
         """While pixels are worked on; some may be done already."""
         yield
 
@@ -38,8 +38,8 @@ class Progress:
                 f"{seconds / 3600:,.0f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
             )
             self.warn(
-                f"{sampler.method} is slow, and may take about {duration} on one core for {pixels:,} "
-                "pixels. The default method is far quicker; --window takes fewer pixels."
+                f"{sampler.method} is slow, and may take about {duration} on one core for "
+                f"{pixels:,} pixels. The default method is far quicker; --window takes fewer pixels."
             )
 
     def warn(self, message: str) -> None:

@@ -22,14 +22,18 @@ from ._scheduling import Scheduler, scheduler_for
 from ._variables import count_flags
 from .inversion._inverter import Inverter
 from .outputs._chunk_store import ChunkStore
-from .outputs._folder import EMULATOR_FILE, OutputFolder
+from .outputs._finished_run import FinishedRun
+from .outputs._folder import EMULATOR_FILE, REPORT_DATA_FILE, OutputFolder
 from .outputs._maps import MapLayers, write_maps
+from .outputs._pictures import true_colour
+from .outputs._report_data import gather_report_data
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
     """How a run goes about its work; none of this but the emulator changes the results."""
 
+    command: tuple[str, ...] = ()  # that would reproduce the run
     emulator: Path | None = None
     workers: int | None = None
     scheduler: str | None = None
@@ -90,7 +94,19 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
             record = finished_record(
                 plan, scene.decisions, scene.assumptions, inverter, check, counts, watch.seconds
             )
-            return folder.publish(record | {"resumed_chunks": resumed})
+            record |= {"command": list(options.command), "resumed_chunks": resumed}
+            _write_report(FinishedRun(folder.staged, record), job, maps)
+            return folder.publish(record)
+
+
+def _write_report(run: FinishedRun, job: Job, maps: MapLayers) -> None:
+    from .outputs._report import write_report  # A refusal should not wait for matplotlib to load.
+
+    colour = true_colour(maps.overview("true_colour"))
+    gather_report_data(job.scene, job.inverter, maps.store, colour).save(
+        run.folder / REPORT_DATA_FILE
+    )
+    write_report(run)
 
 
 def _invert_chunks(job: Job, store: ChunkStore, scheduler: Scheduler, progress: Progress) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class Scene:
     bands: Bands
     decoding: Decoding
     conditions: Conditions
-    decisions: dict[str, object]  # how it is read, for `info` and run.json
+    decisions: dict[str, Any]  # how it is read, for `info` and run.json
     assumptions: tuple[str, ...]
 
     @property
@@ -119,6 +119,16 @@ class Scene:
 
     def read(self, window: Window) -> Pixels:
         return Pixels(self.reflectance(window), *self.angles_and_mask(window))
+
+    def input_place(self, row: int, col: int) -> tuple[int, int]:
+        """Where a pixel of the extent lies on the input's whole grid; -1 if no cell shows it."""
+        if self.placement:
+            cells = np.argwhere((self.placement.rows == row) & (self.placement.cols == col))
+            if not len(cells):
+                return -1, -1
+            row, col = cells[0]
+        top, left, *_ = self.decisions["window"]
+        return top + row, left + col
 
     def region_shape(self, chunk_size: int) -> tuple[int, int]:
         """Whole chunks that are best read together, because the file decodes them together."""

@@ -57,7 +57,7 @@ def invert_table(path: Path, output: Path, config: Config, options: RunOptions) 
         watch.seconds,
     )
     write_table(output, table.other_names, table.other_cells, inverter.variables, layers)
-    write_json(record_path, record)
+    write_json(record_path, record | {"command": list(options.command)})
     return record
 
 
@@ -75,7 +75,7 @@ def _invert_rows(
 
     with (
         scheduler_for(options.scheduler, options.workers) as scheduler,
-        options.progress.running(count, 0),
+        options.progress.running(count, 0, "spectra"),
     ):
         scheduler.run(lambda part: inverter.invert(*part), parts, keep)
     return np.hstack([results[start] for start in sorted(results)])

@@ -11,7 +11,7 @@ from rasterio import features
 from ._errors import InputError
 from ._grid import LONGITUDE_LATITUDE, Grid, Window
 from ._variables import STATISTICS, VARIABLES
-from .outputs._folder import RECORD_FILE, read_record
+from .outputs._finished_run import FinishedRun
 from .outputs._table import as_text
 from .readers._files import File
 from .readers._gdal import GdalSource, quietly
@@ -80,7 +80,8 @@ def pair_up(
     elif truth is None:
         raise InputError("Give the measurements to compare the maps with: --truth FILE.")
     else:
-        maps = _open_maps(result)
+        run = FinishedRun.open(result)
+        maps = {name: run.rasters[name] for name in run.variables}
         if is_table(truth) or is_geojson(truth):
             pairs = _plot_pairs(maps, truth, columns, crs)
         else:
@@ -158,13 +159,6 @@ def _matching_rows(results: Records, measurements: Records, measured: set[str]) 
         f"The rows of {measurements.origin} cannot be matched to those of {results.origin}: "
         "give both a column of unique names, or the same rows in the same order."
     )
-
-
-def _open_maps(folder: Path) -> dict[str, GdalSource]:
-    record = read_record(folder / RECORD_FILE)
-    if record is None:
-        raise InputError(f"{folder} holds no finished run: give the output of `invert`.")
-    return {name: GdalSource.open(str(folder / f"{name}.tif")) for name in record["variables"]}
 
 
 def _plot_pairs(

@@ -1,16 +1,22 @@
 """What a run yields for each pixel: variables, statistics, diagnostics and flags."""
 
 import enum
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from prosail_emulation._parameters import CAB, CW, LAI, PARAMETERS
 
+from ._errors import InputError
+
 
 class Quantity(NamedTuple):
     meaning: str
     unit: str
+
+    def labelled(self, text: str) -> str:
+        return text if self.unit == "1" else f"{text} ({self.unit})"
 
 
 DERIVED = {
@@ -22,11 +28,12 @@ DERIVED = {
 CCC_FACTOR = 0.01  # µg/cm² to g/m²
 CWC_FACTOR = 10_000.0  # cm of water to g/m²
 VARIABLES = {name: Quantity(each.meaning, each.unit) for name, each in PARAMETERS.items()} | DERIVED
+_MOST_WANTED = ("lai", "cab", "cwc", "fapar", "fcover", "ccc", "cw", "cm")
 STATISTICS = ("mean", "sd", "map", "q05", "q50", "q95")
 DIAGNOSTICS = {
     "ess": Quantity("effective sample size", "1"),
     "chi2": Quantity("chi-squared per band at the MAP", "1"),
-    "rmse": Quantity("RMS residual at the MAP", "reflectance"),
+    "rmse": Quantity("RMS residual of reflectance at the MAP", "1"),
     "log_evidence": Quantity("log of the marginal likelihood", "1"),
     "evaluations": Quantity("new model evaluations", "1"),
 }
@@ -47,6 +54,7 @@ class Flag(enum.IntFlag):
 
 
 NOT_INVERTED = int(Flag.NO_DATA | Flag.MASKED | Flag.NOT_VEGETATION)
+UNTRUSTED = NOT_INVERTED | int(Flag.POOR_FIT)
 FLAG_LABELS = {
     Flag.NO_DATA: "no data",
     Flag.MASKED: "masked",
@@ -56,6 +64,22 @@ FLAG_LABELS = {
     Flag.AT_UPPER_BOUND: "at upper bound",
     Flag.BANDS_MISSING: "bands missing",
 }
+FLAG_BITS = "bits: " + "; ".join(f"{int(flag)} {label}" for flag, label in FLAG_LABELS.items())
+
+
+def flag_labels(flags: int) -> list[str]:
+    return [label for flag, label in FLAG_LABELS.items() if flag & flags]
+
+
+def chosen_names(given: Sequence[str], valid: Collection[str], option: str) -> list[str]:
+    names = list(dict.fromkeys(name.strip().lower() for each in given for name in each.split(",")))
+    if unknown := [name for name in names if name not in valid]:
+        raise InputError(f"This run has no {option} {unknown[0]!r}: use {', '.join(valid)}.")
+    return names
+
+
+def by_interest(variables: tuple[str, ...]) -> list[str]:
+    return [name for name in dict.fromkeys([*_MOST_WANTED, *variables]) if name in variables]
 
 
 def derived_variables(parameters: np.ndarray, cover: np.ndarray, fapar: np.ndarray) -> np.ndarray:

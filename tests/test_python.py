@@ -7,6 +7,7 @@ from rasterio.transform import Affine
 
 import prosail_emulation
 import retrieval
+from retrieval import sampling
 
 from .scenes import (
     CENTRES,
@@ -28,7 +29,15 @@ def plain_cube():
 
 
 def test_the_public_names():
-    assert retrieval.__all__ == ["Flag", "InputError", "__version__", "invert", "open_scene"]
+    assert retrieval.__all__ == [
+        "Flag",
+        "InputError",
+        "__version__",
+        "invert",
+        "open_maps",
+        "open_scene",
+    ]
+    assert sampling.__all__ == ["METHODS", "InverseProblem", "Posterior", "Surrogate", "sample"]
     assert prosail_emulation.__all__ == [
         *("Accuracy", "Bands", "Emulator", "EmulatorFileError", "ModelInputError", "Prosail")
     ]

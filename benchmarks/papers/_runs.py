@@ -15,4 +15,5 @@ def repeated(run: Callable[[int], Any], count: int) -> np.ndarray:
 
 
 def mean_and_error(values: np.ndarray, form: str = ".3g") -> str:
-    return f"{values.mean():{form}} ± {values.std() / np.sqrt(len(values)):{form if 'f' in form else '.1g'}}"
+    error = values.std() / np.sqrt(len(values))
+    return f"{values.mean():{form}} ± {error:{form if 'f' in form else '.1g'}}"

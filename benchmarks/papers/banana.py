@@ -15,7 +15,7 @@ BOUNDS = [(-10, 10)] * 2
 VARIANTS: dict[str, dict[str, Any]] = {
     "NN-AIS+U, all nodes": {},
     "A1, sequential": {"update": "a1", "sequential": True},
-    "A2 (α = β = 100), sequential": {"update": "a2", "sequential": True},
+    "A2 (alpha = beta = 100), sequential": {"update": "a2", "sequential": True},
     "A3": {"update": "a3"},
     "A3, sequential": {"update": "a3", "sequential": True},
     "threshold 0.01": {"update": "threshold", "epsilon": 0.01},

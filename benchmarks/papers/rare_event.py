@@ -66,9 +66,8 @@ def run(seed: int) -> tuple[float, float, int]:
 def main() -> None:
     runs = 2 if is_quick(__doc__) else 20
     *estimates, evaluations = repeated(run, runs).T
-    print(
-        f"Exact: {REFERENCE.cdf(1 / LEVEL):.3g}. Surrogate evaluations a run: {evaluations.mean():.2g}"
-    )
+    print(f"Exact: {REFERENCE.cdf(1 / LEVEL):.3g}")
+    print(f"Surrogate evaluations a run: {evaluations.mean():.2g}")
     print_header([f"{runs} runs", "Median", "Quartiles"])
     for label, values in zip(("IS estimator", "reduced-SMC estimator"), estimates, strict=True):
         low, median, high = np.quantile(values, [0.25, 0.5, 0.75])

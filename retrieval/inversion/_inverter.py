@@ -117,7 +117,7 @@ class Inverter:
             )
 
     def _problems(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelProblem]:
-        """The compiled code settles each pixel's errors, so that all methods share one posterior."""
+        """The compiled code settles each pixel's errors, so all methods share one posterior."""
         settler = self.with_plain_sampler(_SETTLING_BUDGET, min_ess=1)
         return (posterior.problem for posterior in settler._own_posteriors(spectra, angles))
 

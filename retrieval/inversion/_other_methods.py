@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._config import Sampler
-from .._variables import BIAS, STATISTICS, VARIABLES, derived_variables
+from .._variables import BIAS, STATISTICS, VARIABLES
 from ..sampling import Posterior, sample
 from ..sampling._weights import quantiles
 from ._pixel_problem import EnrichedEmulator, PixelProblem
@@ -52,9 +52,7 @@ class PixelSampler:
         posterior, best = self.sample(problem, stream)
         kept = posterior.weights > _NEGLIGIBLE_WEIGHT
         weights = posterior.weights[kept] / posterior.weights[kept].sum()
-        values = variables_of(
-            problem, np.vstack([best, problem.parameters(posterior.samples[kept])])
-        )
+        values = problem.variables(np.vstack([best, problem.parameters(posterior.samples[kept])]))
         mean = weights @ values[1:]
         statistics = np.empty((len(STATISTICS), len(VARIABLES)))
         statistics[:3] = mean, np.sqrt(weights @ (values[1:] - mean) ** 2), values[0]
@@ -93,12 +91,3 @@ class PixelSampler:
 
 def _fidelity(problem: PixelProblem, count: int | None, points: np.ndarray) -> np.ndarray:
     return problem.emulated_log_likelihood(problem.parameters(points), count)
-
-
-def variables_of(problem: PixelProblem, parameters: np.ndarray) -> np.ndarray:
-    basis = problem.emulator._basis
-    outputs = problem.emulator.model._run(
-        problem.samples(parameters), basis.indices, len(basis.indices)
-    )
-    fapar = np.clip(outputs.absorptance @ basis.to_fapar, 0, 1)
-    return derived_variables(parameters, outputs.cover, fapar)

@@ -12,10 +12,24 @@ import numpy as np
 from prosail_emulation import Emulator
 from prosail_emulation._parameters import NAMES, Samples
 
+from .._variables import derived_variables
 from ._likelihood import PixelErrors
 from ._prior import Prior
 
 _FULL_MODEL_BATCH = 1024
+_PRIOR_DRAWS = 8192
+
+
+def _variables(emulator: Emulator, parameters: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    basis, samples = emulator._basis, Samples(parameters, np.tile(angles, (len(parameters), 1)), ())
+    outputs = emulator.model._run(samples, basis.indices, len(basis.indices))
+    fapar = np.clip(outputs.absorptance @ basis.to_fapar, 0, 1)
+    return derived_variables(parameters, outputs.cover, fapar)
+
+
+def prior_variables(emulator: Emulator, prior: Prior, angles: np.ndarray) -> np.ndarray:
+    """Draws of all VARIABLES from the prior."""
+    return _variables(emulator, prior.sample(_PRIOR_DRAWS, np.random.default_rng(0)), angles)
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,9 @@ class PixelProblem:
 
     def samples(self, parameters: np.ndarray) -> Samples:
         return Samples(parameters, np.tile(self.angles, (len(parameters), 1)), ())
+
+    def variables(self, parameters: np.ndarray) -> np.ndarray:
+        return _variables(self.emulator, parameters, self.angles)
 
     def outputs(self, parameters: np.ndarray, count: int | None = None) -> np.ndarray:
         """Reflectance at the emulator's wavelengths, or at the first ``count`` of them."""
@@ -94,7 +111,7 @@ class EnrichedEmulator:
         self._error_scale = latest[0] / max(latest[1], 1e-12)
         self._features = np.vstack([self._features, features])
         self._shortfalls = np.append(self._shortfalls, log_densities - emulated)
-        # Far from the posterior the error is large and of no interest, so such snapshots count less.
+        # Far from the posterior the error is large and of no interest, so it counts less.
         levels = self._shortfalls
         weighted = self._features.T / (1 + np.abs(levels) / np.median(np.abs(levels) + 1e-12)) ** 2
         gram = weighted @ self._features + self._RIDGE * np.eye(len(weighted))

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -41,6 +42,22 @@ def replacing(path: Path) -> Iterator[Path]:
         move_durably(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """As ``replacing``, for an output that is a folder."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".", path.parent) as scratch:
+        yield Path(scratch, "new")
+        if path.exists():
+            path.rename(Path(scratch, "old"))
+        Path(scratch, "new").rename(path)
+
+
+def check_figure_name(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError("The figure is a .png, .pdf or .svg file: change -o.")
 
 
 def move_durably(source: Path, target: Path) -> None:

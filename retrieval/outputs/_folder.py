@@ -24,11 +24,13 @@ from ._files import check_writable, move_durably, replacing, write_json
 RECORD_FILE = "run.json"
 EMULATOR_FILE = "emulator.npz"
 QUICKLOOK_FILE = "quicklook.png"
+REPORT_FILE = "report.html"
+REPORT_DATA_FILE = "report_data.npz"
 
 _WORK_FOLDER = ".unfinished"
 _PLAN_FILE = "plan.json"
 _OUR_FILES = {f"{name}.tif" for name in (*VARIABLES, "diagnostics", "flags")}
-_OUR_FILES |= {RECORD_FILE, EMULATOR_FILE, QUICKLOOK_FILE}
+_OUR_FILES |= {RECORD_FILE, EMULATOR_FILE, QUICKLOOK_FILE, REPORT_FILE, REPORT_DATA_FILE}
 
 
 class Begun(NamedTuple):

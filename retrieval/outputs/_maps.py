@@ -10,16 +10,16 @@ import rasterio
 
 from .._grid import Grid, Window
 from .._scheduling import LocalThreads
-from .._variables import DIAGNOSTICS, FLAG_LABELS, STATISTICS, VARIABLES, Flag
+from .._variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag
 from ..readers._layers import placed
 from ..readers._product import Placement
 from ._chunk_store import ChunkStore
 from ._folder import QUICKLOOK_FILE
 from ._geotiff import TILE, write_cog
+from ._pictures import overview
 
 _GDAL_CACHE_BYTES = 16_000_000
 _MOST_WRITERS = 4
-_QUICKLOOK_SIDE = 600
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,7 @@ class MapLayers:
         return placed(functools.partial(self.store.read, name), self.placement, fill)(window)
 
     def overview(self, name: str) -> np.ndarray:
-        """Every so many pixels, to fit a small picture."""
-        step = -(-max(self.grid.height, self.grid.width) // _QUICKLOOK_SIDE)
-        rows: dict[int, list[np.ndarray]] = {}
-        for tile in self.tiles():
-            values = self.read(name, tile)[:, -tile.row % step :: step, -tile.col % step :: step]
-            rows.setdefault(tile.row, []).append(values.copy())
-        return np.block(list(rows.values()))
+        return overview(functools.partial(self.read, name), self.grid)
 
 
 def write_maps(
@@ -61,7 +55,6 @@ def write_maps(
 
         draw_quicklook(maps.overview, variables, title, folder / QUICKLOOK_FILE)
 
-    bits = "; ".join(f"{int(flag)} {label}" for flag, label in FLAG_LABELS.items())
     writers = [
         quicklook,
         *(
@@ -69,7 +62,7 @@ def write_maps(
             for n in variables
         ),
         cog("diagnostics", {name: each.unit for name, each in DIAGNOSTICS.items()}, "diagnostics"),
-        cog("flags", {"flags": "1"}, f"bits: {bits}", "uint8"),
+        cog("flags", {"flags": "1"}, FLAG_BITS, "uint8"),
     ]
     threads = LocalThreads(min(LocalThreads(workers).workers, _MOST_WRITERS))
     with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES):

@@ -38,9 +38,8 @@ def draw_scatter(pairs: Mapping[str, Pairs], path: Path) -> None:
             )
         limits = [min(truth.min(), low.min()), max(truth.max(), high.max())]
         panel.plot(limits, limits, color="black", linewidth=0.8)
-        meaning, unit = VARIABLES[name]
-        unit = "" if unit == "1" else f" ({unit})"
-        panel.set(xlabel=f"measured{unit}", ylabel=f"posterior mean{unit}", aspect="equal")
+        meaning, labelled = VARIABLES[name].meaning, VARIABLES[name].labelled
+        panel.set(xlabel=labelled("measured"), ylabel=labelled("posterior mean"), aspect="equal")
         figures = f"n {result.count}, RMSE {result.rmse:.3g}, bias {result.bias:+.2g}"
         panel.set_title(f"{meaning}\n{figures}, coverage {result.coverage:.0%}", fontsize=10)
         if place == 1:

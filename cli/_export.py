@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import _options as options
+
+_OUTPUT_HELP = "A .tif (GeoTIFF), .nc (CF NetCDF) or .zarr to write."
+_VARIABLE_HELP = "Such as lai, cab, ess or flags; repeatable. By default, all."
+_STATISTIC_HELP = "mean, sd, map, q05, q50 or q95; repeatable. By default a GeoTIFF has the mean."
+_KEEP_HELP = "With --drop-flagged, a flag to tolerate, such as bands-missing; repeatable."
+
+
+def _names(text: str) -> typer.models.OptionInfo:
+    return typer.Option(help=text, metavar="NAME", show_default=False)
+
+
+def export(
+    maps: options.Maps,
+    output: Annotated[Path, typer.Option("--output", "-o", help=_OUTPUT_HELP)],
+    variable: Annotated[list[str] | None, _names(_VARIABLE_HELP)] = None,
+    statistic: Annotated[list[str] | None, _names(_STATISTIC_HELP)] = None,
+    drop_flagged: Annotated[
+        bool, typer.Option("--drop-flagged", help="Set pixels with any flag to no data.")
+    ] = False,
+    keep_flag: Annotated[list[str] | None, _names(_KEEP_HELP)] = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write chosen maps as one GeoTIFF (a band each), or as CF NetCDF or Zarr."""
+    from retrieval.outputs._export import choose, export_maps
+    from retrieval.outputs._finished_run import FinishedRun
+
+    run = FinishedRun.open(maps)
+    choice = choose(run, variable or [], statistic or [], drop_flagged, keep_flag or [])
+    written = export_maps(run, choice, output, overwrite)
+    if not quiet:
+        print(f"Wrote {output}: {', '.join(written)}.")

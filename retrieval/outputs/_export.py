@@ -1,0 +1,156 @@
+"""Chosen maps of a finished run as GeoTIFF, CF NetCDF or Zarr."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .._grid import Grid, Window
+from .._variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag, chosen_names
+from ._files import check_new_file, check_writable, replacing, replacing_folder
+from ._finished_run import FinishedRun
+from ._geotiff import write_cog
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FLAGS = {name.lower().replace("_", "-"): int(flag) for name, flag in Flag.__members__.items()}
+_ZARR_MARKS = (".zgroup", "zarr.json")
+
+
+class Choice(NamedTuple):
+    """Empty lists stand for the format's default."""
+
+    names: list[str]
+    statistics: list[str]
+    dropped_flags: int
+
+
+class _Band(NamedTuple):
+    raster: str
+    layer: int
+    unit: str
+    meaning: str
+
+
+def choose(
+    run: FinishedRun,
+    names: Sequence[str],
+    statistics: Sequence[str],
+    drop_flagged: bool,
+    kept_flags: Sequence[str],
+) -> Choice:
+    if kept_flags and not drop_flagged:
+        raise InputError("--keep-flag goes with --drop-flagged: add that.")
+    kept = chosen_names(kept_flags, _FLAGS, "--keep-flag")
+    return Choice(
+        chosen_names(names, [*run.variables, *DIAGNOSTICS, "flags"], "--variable"),
+        chosen_names(statistics, STATISTICS, "--statistic"),
+        sum(bit for name, bit in _FLAGS.items() if drop_flagged and name not in kept),
+    )
+
+
+def export_maps(run: FinishedRun, choice: Choice, path: Path, overwrite: bool) -> list[str]:
+    """Return the names of what was written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".tif", ".tiff", ".nc", ".zarr"):
+        raise InputError("The output's name must end in .tif, .nc or .zarr: change -o.")
+    if suffix == ".zarr" and any((path / mark).is_file() for mark in _ZARR_MARKS):
+        if not overwrite:
+            raise InputError(f"{path} exists already: add --overwrite, or give another name.")
+        if run.folder.resolve().is_relative_to(path.resolve()):
+            raise InputError(f"{path} holds the maps themselves: give the output another name.")
+        check_writable(path.parent)
+    else:
+        check_new_file(path, overwrite, *(Path(each.address) for each in run.rasters.values()))
+    if suffix in (".tif", ".tiff"):
+        return _write_geotiff(run, choice, path)
+    dataset = _chosen_dataset(run, choice)
+    # A cluster's workers might not see this disk, so the writing stays here.
+    import dask
+
+    with dask.config.set(scheduler="threads"):
+        (_write_netcdf if suffix == ".nc" else _write_zarr)(dataset, path)
+    return list(map(str, dataset.data_vars))
+
+
+def _bands(run: FinishedRun, choice: Choice) -> dict[str, _Band]:
+    bands = {}
+    for name in choice.names or run.variables:
+        if name == "flags":
+            bands[name] = _Band(name, 0, "1", FLAG_BITS)
+        elif name in DIAGNOSTICS:
+            meaning, unit = DIAGNOSTICS[name]
+            bands[name] = _Band("diagnostics", list(DIAGNOSTICS).index(name), unit, meaning)
+        else:
+            meaning, unit = VARIABLES[name]
+            for each in choice.statistics or ["mean"]:
+                label = f"{meaning}, {each}"
+                bands[f"{name}_{each}"] = _Band(name, STATISTICS.index(each), unit, label)
+    return bands
+
+
+def _write_geotiff(run: FinishedRun, choice: Choice, path: Path) -> list[str]:
+    bands = _bands(run, choice)
+
+    def read(window: Window) -> np.ndarray:
+        rasters = {"flags", *(band.raster for band in bands.values())}
+        layers = {name: run.read(name, window) for name in rasters}
+        dropped = layers["flags"][0] & choice.dropped_flags != 0
+        for name in rasters - {"flags"}:
+            layers[name][:, dropped] = np.nan
+        return np.stack([layers[band.raster][band.layer] for band in bands.values()])
+
+    units = {name: band.unit for name, band in bands.items()}
+    tags = {"long_name": next(iter(bands.values())).meaning} if len(bands) == 1 else {}
+    with replacing(path) as partial:
+        dtype = "uint8" if list(bands) == ["flags"] else "float32"
+        write_cog(partial, run.grid, read, units, tags, dtype)
+    # GDAL would apply an earlier file's statistics and overviews to this one.
+    for stale in ("aux.xml", "ovr"):
+        Path(f"{path}.{stale}").unlink(missing_ok=True)
+    return list(bands)
+
+
+def _chosen_dataset(run: FinishedRun, choice: Choice) -> "xr.Dataset":
+    dataset = run.dataset().sel(statistic=choice.statistics or list(STATISTICS))
+    kept = dataset["flags"].data & choice.dropped_flags == 0
+    for name, each in dataset.data_vars.items():
+        if choice.dropped_flags and name != "flags":
+            each.variable.data = np.where(kept, each.data, np.float32(np.nan))
+    dataset = dataset[choice.names] if choice.names else dataset
+    _describe_grid(dataset, run.grid)
+    source = f"prosail-retrieval {run.record['package_version']}"
+    title = f"PROSAIL retrieval from {Path(run.record['input']).name}"
+    return dataset.assign_attrs(Conventions="CF-1.9", source=source, title=title)
+
+
+def _describe_grid(dataset: "xr.Dataset", grid: Grid) -> None:
+    """The CF names of the projection and its axes."""
+    import pyproj
+
+    from .._datasets import AXES, GRID_MAPPING
+
+    axes = {}
+    if grid.crs:
+        crs = pyproj.CRS.from_wkt(grid.crs.to_wkt())
+        dataset[GRID_MAPPING].attrs = crs.to_cf() | dataset[GRID_MAPPING].attrs
+        axes = {each.get("axis"): each for each in crs.cs_to_cf()}
+    for axis in set(AXES) & set(map(str, dataset.coords)):
+        dataset[axis].attrs = axes.get(axis.upper(), {"axis": axis.upper()})
+        dataset[axis].encoding["_FillValue"] = None
+
+
+def _write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
+    for each in dataset.data_vars.values():
+        chunks = (1,) * (each.ndim - 2) + each.data.chunksize[-2:]
+        each.encoding |= {"zlib": True, "complevel": 1, "chunksizes": chunks}
+    with replacing(path) as partial:
+        dataset.to_netcdf(partial, engine="h5netcdf")
+
+
+def _write_zarr(dataset: "xr.Dataset", path: Path) -> None:
+    with replacing_folder(path) as partial:
+        dataset.to_zarr(partial, zarr_format=2, consolidated=True)

@@ -1,0 +1,69 @@
+"""An output folder, read back."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._grid import Grid, Window
+from .._variables import layer_slices
+from ..readers._gdal import GdalSource
+from ._folder import RECORD_FILE, is_unfinished, read_record
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_DASK_CHUNKS = (512, 512)
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    folder: Path
+    record: dict[str, Any]
+
+    @classmethod
+    def open(cls, folder: Path) -> "FinishedRun":
+        if record := read_record(folder / RECORD_FILE):
+            return cls(folder, record)
+        if is_unfinished(folder):
+            raise InputError(f"The run in {folder} is unfinished: finish it with invert --resume.")
+        raise InputError(f"{folder} holds no finished run: give the folder that `invert` wrote.")
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.record["variables"])
+
+    @functools.cached_property
+    def rasters(self) -> dict[str, GdalSource]:
+        """Under the names of ``layer_slices``."""
+        rasters = {}
+        for name, layers in layer_slices(self.variables).items():
+            path = self.folder / f"{name}.tif"
+            if not path.is_file():
+                raise InputError(f"{path} is missing: put it back, or run `invert` again.")
+            rasters[name] = GdalSource.open(str(path.absolute()))
+            size = (self.record["reading"][side] for side in ("height", "width"))
+            if rasters[name].shape != (layers.stop - layers.start, *size):
+                raise InputError(f"{path} is not the file that `invert` wrote: run it again.")
+        return rasters
+
+    @property
+    def grid(self) -> Grid:
+        return self.rasters["flags"].grid
+
+    def read(self, name: str, window: Window) -> np.ndarray:
+        return self.rasters[name].read(window, range(self.rasters[name].shape[0]))
+
+    def dataset(self) -> "xr.Dataset":
+        from .._datasets import AXES, lazy_array, map_coordinates, maps_dataset  # Slow to load.
+
+        layers = {
+            name: lazy_array(
+                functools.partial(self.read, name), each.shape, _DASK_CHUNKS, np.float32
+            )
+            for name, each in self.rasters.items()
+        }
+        return maps_dataset(layers, AXES, map_coordinates(self.grid), self.record["assumptions"])
