@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -42,9 +43,7 @@ def validate(
     scores = {name: score(each) for name, each in pairs.items()}
     if as_json:
         plain = {
-            name: {
-                key: None if math.isnan(value) else value for key, value in each._asdict().items()
-            }
+            name: {key: None if math.isnan(value) else value for key, value in asdict(each).items()}
             for name, each in scores.items()
         }
         print(json.dumps(plain, indent=1))

@@ -44,7 +44,8 @@ def with_default_view(angles: Angles, assumptions: list[str]) -> Angles:
         assumptions.append(
             "no relative azimuth is given; 0° (the sun behind the sensor) was assumed"
         )
-    return {name: Found(0.0, "assumed") for name in ANGLES[1:]} | angles
+    assumed: Angles = {name: Found(0.0, "assumed") for name in ANGLES[1:]}
+    return assumed | angles
 
 
 def _from_time(product: Product) -> Angles:

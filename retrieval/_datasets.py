@@ -22,7 +22,7 @@ def lazy_array(
     dtype: type,
 ) -> da.Array:
     sizes = da.core.normalize_chunks((-1, *chunks), shape)
-    meta = np.zeros((0, 0, 0), dtype)
+    meta: np.ndarray = np.zeros((0, 0, 0), dtype)
     reader = dask.delayed(read, traverse=False, pure=False)
     return da.map_blocks(_read_block, reader, chunks=sizes, dtype=dtype, meta=meta)
 

@@ -39,7 +39,7 @@ class Progress:
             )
             self.warn(
                 f"{sampler.method} is slow, and may take about {duration} on one core for "
-                f"{pixels:,} pixels. The default method is far quicker; --window takes fewer pixels."
+                f"{pixels:,} pixels. The default method is far quicker; --window takes fewer."
             )
 
     def warn(self, message: str) -> None:

@@ -86,7 +86,8 @@ def _row_angles(
         difference = columns["sun_azimuth"][0] - columns["view_azimuth"][0]
         columns.setdefault("relative_azimuth", (difference, "the two columns of azimuths"))
 
-    angles, decisions = np.empty((len(table.values), 3)), {}
+    angles = np.empty((len(table.values), 3))
+    decisions: dict[str, object] = {}
     spectrum = np.isfinite(table.values).any(axis=1)
     for index, name in enumerate(ANGLES):
         degrees, source = columns.get(name, (np.nan, "assumed" if index else "unknown"))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,7 +46,8 @@ class Pairs(NamedTuple):
         return Pairs(*(values[known].astype(float) for values in self))
 
 
-class Score(NamedTuple):
+@dataclass(frozen=True)
+class Score:
     count: int
     without_result: int
     rmse: float

@@ -103,8 +103,8 @@ def layer_slices(variables: tuple[str, ...]) -> dict[str, slice]:
 
 def count_flags(flags: np.ndarray) -> dict[str, int]:
     flags = flags.astype(np.uint8)
-    counts = {"total": flags.size, "inverted": np.count_nonzero(flags & NOT_INVERTED == 0)}
+    counts = {"inverted": np.count_nonzero(flags & NOT_INVERTED == 0)}
     counts |= {
         name.lower(): np.count_nonzero(flags & int(bit)) for name, bit in Flag.__members__.items()
     }
-    return {name: int(count) for name, count in counts.items()}
+    return {"total": flags.size} | {name: int(count) for name, count in counts.items()}

@@ -192,7 +192,7 @@ def test_netcdf_and_zarr_exports(command, refused, maps, name):
 
 
 def test_exports_keep_a_rotated_grid(command, tmp_path):
-    transform = TRANSFORM * Affine.rotation(20)
+    transform = Affine(28, 10, 400_000, 10, -28, 5_800_020)
     scene = write_geotiff(tmp_path / "a.tif", counts(), transform=transform)
     command("invert", scene, "-o", "maps", "--sun-zenith", SUN)
     command("export", "maps", "-o", "out.tif")
@@ -228,7 +228,7 @@ def test_one_pixels_draws_agree_with_the_maps(command, finished, tmp_path):
     assert draws["weight"].sum() == pytest.approx(1)
     assert 1 / np.sum(draws["weight"] ** 2) > 1000
     for name in ("lai", "cab", "fapar"):
-        mean, sd = read(finished / "maps" / f"{name}.tif")[:2, 2, 4]
+        mean, sd = read(finished / "maps" / f"{name}.tif")[:2, 2, 4].tolist()
         printed = float(re.search(rf"^{name} \D+([\d.]+)", out, re.MULTILINE)[1])
         assert draws["weight"] @ draws[name] == pytest.approx(mean, abs=0.3 * sd)
         assert draws["weight"] @ draws[name] == pytest.approx(printed, rel=2e-3)

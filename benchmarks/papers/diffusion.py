@@ -34,7 +34,7 @@ def log_likelihood(cells: int, observed: np.ndarray, sources: np.ndarray) -> np.
 
 
 def run(noise_sd: float, seed: int) -> tuple[float, float, int]:
-    """The errors of the mean and covariance, as shares of the prior's errors; and the evaluations."""
+    """The errors of the mean and covariance, as shares of the prior's; and the evaluations."""
     observed = readings(_DATA_GRID, _TRUTH)[0] + np.random.default_rng(0).normal(0, noise_sd, 16)
     *cheap, finest = (
         lambda x, cells=cells: log_likelihood(cells, observed, x) * (_NOISE_SD / noise_sd) ** 2
@@ -60,7 +60,7 @@ def run(noise_sd: float, seed: int) -> tuple[float, float, int]:
     relative = errors(posterior.mean, posterior.covariance) / errors(
         np.full(2, 0.5), np.eye(2) / 12
     )
-    return *relative, posterior.evaluations + posterior.surrogate_evaluations
+    return relative[0], relative[1], posterior.evaluations + posterior.surrogate_evaluations
 
 
 def main() -> None:

@@ -35,7 +35,7 @@ CELLS: dict[str, tuple[float, dict[str, Any]]] = {
 
 
 def run(settings: dict[str, Any], seed: int) -> float:
-    settings = {"budget": 1000, "start": [(-15, 15)] * 10} | settings
+    settings = {"budget": 1000, "start": [(-15, 15)] * 10, **settings}
     posterior = sample(TARGET.log_density, [(-np.inf, np.inf)] * 10, seed=seed, **settings)
     return abs(np.exp(posterior.log_evidence) - 1)
 

@@ -97,7 +97,7 @@ class Inverter:
 
     def with_plain_sampler(self, budget: int, min_ess: float = 100) -> "Inverter":
         """The same posterior by the default method, however the run itself samples."""
-        sampler = Sampler(budget=budget, min_ess=min_ess)
+        sampler = Sampler.model_validate({"budget": budget, "min_ess": min_ess})
         return replace(self, config=self.config.model_copy(update={"sampler": sampler}))
 
     def _own_posteriors(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelPosterior]:

@@ -83,7 +83,7 @@ class PixelProblem:
     @functools.cached_property
     def _reduced_factor(self) -> np.ndarray:
         columns = np.column_stack([self.emulator._basis.to_bands, self.errors.bands["observed"]])
-        return np.linalg.qr(self.errors.whitened(columns), mode="r")
+        return np.asarray(np.linalg.qr(self.errors.whitened(columns), mode="r"))
 
 
 class EnrichedEmulator:
@@ -100,7 +100,8 @@ class EnrichedEmulator:
         self._problem, size = problem, len(problem.emulator._basis.indices)
         self._nested = max(round(self._NESTED_SHARE * size), 1)
         self._features, self._shortfalls = np.zeros((0, size + 1)), np.zeros(0)
-        self._correction, self._error_scale = np.zeros(size + 1), 1.0
+        self._correction: np.ndarray = np.zeros(size + 1)
+        self._error_scale = 1.0
         self._surprises: list[np.ndarray] = []
 
     def enrich(self, points: np.ndarray, log_densities: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """One pixel's fit, residuals and joint posterior as a figure, and its draws as a table."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -107,7 +108,7 @@ def _draw_corner(
     prior = _Draws(values, np.full(values.shape[1], 1 / values.shape[1]))
     edges = [_edges(posterior, prior, index) for index in range(len(names))]
     cells = place.subgridspec(len(names), len(names), wspace=0.08, hspace=0.08)
-    for row, col in zip(*np.tril_indices(len(names)), strict=True):
+    for col, row in itertools.combinations_with_replacement(range(len(names)), 2):
         panel = figure.add_subplot(cells[row, col], xlim=edges[col][[0, -1]], xticks=[], yticks=[])
         panel.tick_params(labelsize=7)
         if row == col:

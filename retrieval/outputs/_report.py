@@ -91,7 +91,7 @@ def write_report(run: FinishedRun) -> Path:
             for name in by_interest(run.variables)
         ],
         data=data,
-        rough=data.roughness > _MOST_ROUGHNESS,
+        rough=_doubtful_bands(data.roughness),
         chart_of=functools.partial(Chart, data.wavelengths),
         flag_labels=flag_labels,
     )
@@ -107,6 +107,12 @@ def _template() -> jinja2.Template:
     )
     settings.filters["figure"] = lambda value: f"{float(f'{value:.3g}'):g}"
     return settings.from_string(source)
+
+
+def _doubtful_bands(roughness: np.ndarray) -> np.ndarray:
+    """Rough beside the assumed noise, and beside the other bands of a noisy sensor."""
+    known = roughness[np.isfinite(roughness)]
+    return roughness > max(_MOST_ROUGHNESS, 2.5 * np.median(known) if known.size else 0)
 
 
 def _panel(name: str, moments: np.ndarray, data: ReportData) -> Panel:

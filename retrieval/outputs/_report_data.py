@@ -108,15 +108,15 @@ def _sample(scene: Scene, inverter: Inverter, store: ChunkStore) -> _Sample:
             parts.append([column[inverted] for column in columns])
         if len(parts) == _MOST_TILES:
             break
-    columns = tuple(map(np.concatenate, zip(*parts, strict=True)))
-    rows = random.permutation(len(columns[0]))[:_MOST_PIXELS]
-    return _Sample(*(column[rows] for column in columns))
+    sample = _Sample(*map(np.concatenate, zip(*parts, strict=True)))
+    rows = random.permutation(len(sample.flags))[:_MOST_PIXELS]
+    return _Sample(*(column[rows] for column in sample))
 
 
 def _best_parameters(inverter: Inverter, store: ChunkStore, tile: Window) -> np.ndarray:
     prior = inverter.prior
-    parameters = np.tile([prior.ranges[name][0] for name in NAMES], (np.prod(tile.shape), 1))
-    parameters = parameters.astype(float)
+    lowest = [float(prior.ranges[name][0]) for name in NAMES]
+    parameters = np.tile(lowest, (tile.height * tile.width, 1))
     for name in prior.free:
         parameters[:, NAMES.index(name)] = store.read(name, tile)[STATISTICS.index("map")].ravel()
     return parameters

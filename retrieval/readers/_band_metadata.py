@@ -1,7 +1,7 @@
 """The conventions by which ENVI headers and GeoTIFF tags describe bands and the sun."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from ._product import (
 from ._wavelengths import label_wavelengths, nanometres_per_unit
 
 _UNIT_KEYS = ("wavelength units", "wavelength unit", "wavelengths units")
-_TIME_KEYS = ("acquisition time", "start time", "acquisitiondatetime", "time coverage start")
-_TIME_KEYS += ("sensing time", "datetime")
+_TIME_KEYS = (
+    *("acquisition time", "start time", "acquisitiondatetime"),
+    *("time coverage start", "sensing time", "datetime"),
+)
 _ANGLE_KEYS = {
     "sun_zenith": ("sun zenith", "solar zenith", "sun zenith angle", "solar zenith angle"),
     "sun_azimuth": ("sun azimuth", "solar azimuth", "sun azimuth angle", "solar azimuth angle"),
@@ -32,12 +34,12 @@ _ANGLE_KEYS = {
 }
 
 
-def fields_of(tags: dict[str, object], origin: str) -> Fields:
+def fields_of(tags: Mapping[str, object], origin: str) -> Fields:
     values = {normal_key(key): str(value).strip().strip("{}[]") for key, value in tags.items()}
     return Fields(values, origin)
 
 
-def joined_fields(per_band: Sequence[dict[str, object]], origin: str) -> Fields:
+def joined_fields(per_band: Sequence[Mapping[str, object]], origin: str) -> Fields:
     """Tags of single bands as lists, like a header's."""
     bands = [fields_of(tags, origin) for tags in per_band]
     keys = {key for band in bands for key in band.values if key in band}

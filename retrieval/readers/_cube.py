@@ -176,10 +176,9 @@ def _add_layer(
         gain, offset = np.degrees([gain, offset])
     angles = angle_bands(source, [name], _fill_values(coordinate.attrs), origin, (gain, offset))
     for role, (layer, place) in angles.items():
-        one_value = callable(layer) and coordinate.ndim == 0
-        product.angles[role] = Found(
-            layer(Window(0, 0, 1, 1)).item() if one_value else layer, place
-        )
+        if callable(layer) and coordinate.ndim == 0:
+            layer = layer(Window(0, 0, 1, 1)).item()
+        product.angles[role] = Found(layer, place)
 
 
 def _grid(cube: xr.DataArray) -> Grid:
@@ -200,7 +199,7 @@ def _grid(cube: xr.DataArray) -> Grid:
         grid_crs = CRS.from_user_input(crs) if crs else None
     except CRSError as error:
         raise InputError(f"The cube's CRS is not readable ({error}): give it as WKT.") from None
-    return Grid(*cube.shape[1:], transform, grid_crs)
+    return Grid(cube.shape[1], cube.shape[2], transform, grid_crs)
 
 
 def _spacing(axis: xr.DataArray, stored_step: float, stored_edge: float) -> tuple[float, float]:

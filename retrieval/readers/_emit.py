@@ -34,11 +34,12 @@ def read_emit(file: h5py.File) -> Product:
     placement = _placement(file, cube)
     transform = Affine.from_gdal(*values(attribute(file, "geotransform")).astype(float))
     crs = CRS.from_wkt(text(attribute(file, "spatial_ref")))
+    height, width = placement.rows.shape
     product = Product(
         "EMIT L2A",
         [path],
         cube,
-        Grid(*placement.rows.shape, transform, crs),
+        Grid(height, width, transform, crs),
         _bands(member(file, "sensor_band_parameters"), cube.shape[0], path.name),
         time=parse_time(text(file.attrs.get("time_coverage_start", "")), path.name),
         placement=placement,

@@ -45,7 +45,8 @@ def _hdf5_angles(path: Path) -> tuple[Grid, Angles]:
     from ._emit import read_observations
     from ._hdf5 import Hdf5Source, open_hdf5
 
-    grid, angles, names = Grid(1, 1), {}, list[str]()
+    angles: Angles = {}
+    grid, names = Grid(1, 1), list[str]()
     with open_hdf5(path) as file:
         if "obs" in file and "sensor_band_parameters" in file:
             source, angles = read_observations(path)

@@ -49,7 +49,8 @@ def placed(read: Layer, placement: Placement | None, fill: float = np.nan) -> La
     """A layer of the cube, as it appears on the map."""
     if placement is None:
         return read
-    return lambda window: gather(read, *(index[window.slices] for index in placement), fill)
+    rows, cols = placement
+    return lambda window: gather(read, rows[window.slices], cols[window.slices], fill)
 
 
 def regridded(read: Layer, own: Grid, wanted: Grid, name: str) -> Layer:

@@ -43,7 +43,8 @@ class Records(NamedTuple):
                 f"Line {self.rows[place].line} of {self.origin} has {cells[place][:30]!r} under "
                 f"{name}, where a number belongs: correct or empty it."
             )
-        return np.where(np.isin(values, _FILL), np.nan, np.array(values, dtype=float))
+        numbers = np.array(values, dtype=float)
+        return np.where(np.isin(numbers, _FILL), np.nan, numbers)
 
 
 def read_records(path: Path) -> Records:

@@ -77,7 +77,7 @@ def _angles(tile: Element, grid: Grid) -> Angles:
     views = [
         element
         for element in tile.iterfind(".//Viewing_Incidence_Angles_Grids")
-        if element.get("bandId") in map(str, _BAND_IDS)
+        if element.get("bandId", "") in map(str, _BAND_IDS)
     ]
     angles: Angles = {}
     for name, elements in (("sun", tile.findall(".//Sun_Angles_Grid")), ("view", views)):

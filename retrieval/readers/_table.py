@@ -34,7 +34,7 @@ class Table(NamedTuple):
 class Hints(NamedTuple):
     """What the user has said of the bands."""
 
-    count: int | None = None
+    band_count: int | None = None
     is_band: Callable[[str], bool] = lambda label: False
 
 
@@ -197,12 +197,15 @@ def _by_columns(rows: list[Row], listed: list[int], name: str) -> _Layout:
 def _unlabelled(rows: list[Row], hints: Hints, name: str) -> _Layout:
     """Rows of spectra whose bands the user has listed elsewhere."""
     first = next((index for index, row in enumerate(rows) if _has_numbers(row)), None)
-    if first is not None and hints.count:
+    if first is not None and hints.band_count:
         width = len(rows[first].cells)
         titled = first > 0 and len(rows[first - 1].cells) == width
         header, body = rows[first - 1].cells if titled else [""] * width, rows[first:]
-        counting = [to_number(cell) for cell in body[0].cells[-hints.count :]]
-        if not titled and counting in ([*range(hints.count)], [*range(1, hints.count + 1)]):
+        counting = [to_number(cell) for cell in body[0].cells[-hints.band_count :]]
+        if not titled and counting in (
+            [*range(hints.band_count)],
+            [*range(1, hints.band_count + 1)],
+        ):
             header, body = body[0].cells, body[1:]
         records = even_cells(body, width, name)
         columns = [
@@ -211,7 +214,7 @@ def _unlabelled(rows: list[Row], hints: Hints, name: str) -> _Layout:
             if layer_role(header[column]) is None
             and any(to_number(record[column]) is not None for record in records)
         ]
-        if len(columns) == hints.count:
+        if len(columns) == hints.band_count:
             return _Layout(header, records, [f"line {row.line}" for row in body], columns)
     raise InputError(
         f"{name} has no row or first column of {_FEWEST_BANDS} or more wavelengths, in order, or "

@@ -92,7 +92,7 @@ class GaussianProcess:
             factor, whitened = self._solve(distances, residuals, np.exp(log_length))
             return 0.5 * np.log(np.mean(whitened**2) + 1e-300) + np.log(factor.diagonal()).mean()
 
-        grid = np.linspace(*_LOG_LENGTHS, 7)
+        grid = np.linspace(_LOG_LENGTHS[0], _LOG_LENGTHS[1], 7)
         best, step = min(grid, key=cost), grid[1] - grid[0]
         found = optimize.minimize_scalar(
             cost, bounds=(best - step, best + step), options={"xatol": 0.05}

@@ -7,6 +7,7 @@ inversion and emulation". Equations and tables are that paper's.
 import abc
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -160,11 +161,7 @@ class Radis(GaussianMethod):
             metric = fitted.whitening / 10
         return [
             Emulation(nodes, support, Layout(regression, metric, problem, self.noise), before)
-            for regression, before in zip(
-                (*self.layers, self.regression()),
-                earlier or [None] * (len(self.layers) + 1),
-                strict=True,
-            )
+            for regression, before in zip_longest((*self.layers, self.regression()), earlier or ())
         ]
 
     def _inner_stage(

@@ -47,7 +47,7 @@ class Box(NamedTuple):
         return float(np.log(self.sides).sum())
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        return ((points >= self.low) & (points <= self.high)).all(axis=1)
+        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
 
     def at(self, shares: np.ndarray) -> np.ndarray:
         """Points of the unit cube, stretched to the box."""

@@ -54,6 +54,15 @@ class Step(NamedTuple):
             - beta * normalised(pessimistic) @ self.errors
         )
 
+    def furthest(self, step_cost: float, worst_cost: float) -> tuple[float, bool]:
+        """The inverse temperature within both costs, and whether the worst case set it."""
+        top = highest(self.origin.beta, lambda beta: self.cost(beta) <= step_cost)
+        if self.worst_case_cost(top) <= worst_cost:
+            return top, False
+        return highest(
+            self.origin.beta, lambda beta: beta < top and self.worst_case_cost(beta) <= worst_cost
+        ), True
+
 
 def highest(low: float, allowed: Callable[[float], bool]) -> float:
     """The greatest allowed inverse temperature from ``low``, which is allowed, up to 1."""
@@ -98,7 +107,8 @@ class Mover:
             random.random(len(particles)) < _LEAPING_SHARE,
         )
         drifted = around.means + np.sqrt(1 - self._size**2) * (particles - around.means)
-        lengths = np.exp(random.uniform(*np.log(_LEAP_LENGTHS), (len(particles), 1)))
+        shortest, longest = np.log(_LEAP_LENGTHS)
+        lengths = np.exp(random.uniform(shortest, longest, (len(particles), 1)))
         trials = np.where(
             leaping[:, None],
             particles + lengths * noise,
@@ -117,15 +127,7 @@ class Mover:
         """Cool to the critical temperature (Eq. 2.3), in steps of bounded cost (Eq. 2.5)."""
         while population.beta < 1:
             step = Step(population, population.scores, population.errors)
-            affordable = highest(population.beta, lambda beta, s=step: s.cost(beta) <= step_cost)
-            critical = step.worst_case_cost(affordable) > worst_cost
-            if critical:
-                affordable = highest(
-                    population.beta,
-                    lambda beta, s=step, top=affordable: (
-                        beta < top and s.worst_case_cost(beta) <= worst_cost
-                    ),
-                )
+            affordable, critical = step.furthest(step_cost, worst_cost)
             if affordable > population.beta:
                 population = self.advance(step, affordable)
             if critical or step.origin is population:

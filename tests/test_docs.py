@@ -1,0 +1,61 @@
+"""The manual's examples run, page by page and in order, and its links lead somewhere."""
+
+import contextlib
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from distributed import LocalCluster
+
+from retrieval._config_loading import load_config
+
+from .scenes import counts, write_geotiff
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LOCAL_SCHEDULER = "tcp://127.0.0.1:8786"
+
+
+def examples(page):
+    return re.findall(r"^```(sh|python|toml|csv)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run_line(command, line):
+    with contextlib.ExitStack() as stack:
+        if LOCAL_SCHEDULER in line:
+            cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None)
+            line = line.replace(LOCAL_SCHEDULER, stack.enter_context(cluster).scheduler_address)
+        command(*shlex.split(line, comments=True)[1:])
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_the_examples_run(command, tmp_path, page):
+    scene = write_geotiff(tmp_path / "scene.tif", counts())
+    write_geotiff(tmp_path / "scene_truth.tif", counts()[:1] / 500, (), (), None, names=["lai"])
+    tables = [text for kind, text in examples(ROOT / "docs/inputs.md") if kind == "csv"]
+    scene.with_name("spectra.csv").write_text(tables[0])
+    names = {}
+    for kind, text in examples(page):
+        if kind == "python":
+            exec(text, names)
+        elif kind == "toml":
+            load_config(tomllib.loads(text))
+        elif kind == "sh":
+            for line in re.findall("^prosail-retrieval .*", text, re.M):
+                run_line(command, line)
+
+
+def test_links_lead_to_files_and_headings():
+    links = [
+        (page.parent / file if file else page, heading)
+        for page in PAGES
+        for file, heading in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text("utf-8"))
+    ]
+    assert {target.resolve() for target, _ in links} >= {page.resolve() for page in PAGES[1:]}
+    for target, heading in links:
+        assert target.is_file()
+        if heading:
+            headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert heading in [each.lower().replace(" ", "-") for each in headings]
