@@ -1,9 +1,11 @@
+import os
 import sys
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
 from prosail_retrieval_cli._main import main
+from threadpoolctl import threadpool_limits
 
 from benchmarks._harness import DATA
 
@@ -15,6 +17,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Tests run side by side, and the matrices are too small for threads to pay.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1, "blas")
 
 
 class Outcome(NamedTuple):

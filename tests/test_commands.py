@@ -26,6 +26,8 @@ def test_invert_writes_the_documented_folder(command, tmp_path):
         "emulator.npz",
         "run.json",
         "quicklook.png",
+        "report.html",
+        "report_data.npz",
     }
     for name in rasters:
         with rasterio.open(folder / name) as file:

@@ -30,7 +30,7 @@ def run_line(command, line):
         command(*shlex.split(line, comments=True)[1:])
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_the_examples_run(command, tmp_path, page):
     scene = write_geotiff(tmp_path / "scene.tif", counts())
     write_geotiff(tmp_path / "scene_truth.tif", counts()[:1] / 500, (), (), None, names=["lai"])

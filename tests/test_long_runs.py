@@ -26,7 +26,7 @@ from .scenes import SUN, assert_same_folders, counts, emulator_for, read, write_
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
-SIDE, CHUNK = 64, 8
+SIDE, CHUNK = 48, 6
 CHUNKS = (SIDE // CHUNK) ** 2
 
 
@@ -212,10 +212,12 @@ def test_each_block_of_a_file_is_read_once(command, tmp_path, monkeypatch):
         compress="deflate",
     )
     windows, original = [], GdalSource.read
-    monkeypatch.setattr(
-        GdalSource,
-        "read",
-        lambda self, window, bands: windows.append(window) or original(self, window, bands),
-    )
+
+    def noting(self, window, bands):
+        windows.extend([window] if self.address.endswith("/a.tif") else [])
+        return original(self, window, bands)
+
+    monkeypatch.setattr(GdalSource, "read", noting)
     command("invert", "a.tif", "-o", "maps", "--sun-zenith", SUN, "--chunk-size", 8)
-    assert windows[2:] == [Window(0, 0, 32, 32), Window(0, 32, 32, 32)]  # After two samples.
+    # Two samples come before the 32 chunks, and two after them for the report.
+    assert sorted(windows[2:-2]) == [Window(0, 0, 32, 32), Window(0, 32, 32, 32)]

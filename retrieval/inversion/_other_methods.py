@@ -13,6 +13,8 @@ from ._pixel_problem import EnrichedEmulator, PixelProblem
 
 _FOR_COSTLY_MODELS = ("art", "transport")
 _COARSE_SHARE = 0.4
+# bis sees the best budget / (pool + budget) of the cube, which must hold the posterior's tails.
+_POOL_OVER_BUDGET = 4
 _NEGLIGIBLE_WEIGHT = 1e-9
 
 
@@ -70,6 +72,8 @@ class PixelSampler:
         method, budget = self._settings.method, self._settings.budget
         if method == "art":
             return {"surrogate": EnrichedEmulator(problem)}
+        if method == "bis":
+            return {"pool": _POOL_OVER_BUDGET * budget}
         if method == "transport":
             coarse = max(round(_COARSE_SHARE * len(problem.emulator._basis.indices)), 1)
             return {
