@@ -48,7 +48,7 @@ def run(method: str, settings: dict[str, Any], seed: int) -> float:
 
 
 def main() -> None:
-    runs = 6 if is_quick(__doc__) else 100
+    runs = 6 if is_quick(__doc__) else 40
     print_header([f"Squared error, summed over 8 unknowns; {runs} runs", "Ours", "Paper"])
     for label, (paper, settings) in CELLS.items():
         errors = repeated(functools.partial(run, label.partition(",")[0], settings), runs)

@@ -41,7 +41,7 @@ def run(settings: dict[str, Any], seed: int) -> float:
 
 
 def main() -> None:
-    runs = 20 if is_quick(__doc__) else 300
+    runs = 20 if is_quick(__doc__) else 150
     print_header([f"Mean absolute error of Z, {runs} runs", "Ours", "Paper"])
     for label, (paper, settings) in CELLS.items():
         print_row(

@@ -58,7 +58,7 @@ def run(settings: dict[str, Any], seed: int) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    budget, runs = (5000, 4) if is_quick(__doc__) else (20_000, 20)
+    budget, runs = (5000, 4) if is_quick(__doc__) else (20_000, 12)
     ours = {
         "method": "nn-ais-plain",
         "update": "a3",

@@ -96,7 +96,12 @@ def place_on_map(header: Fields) -> tuple[Affine, CRS | None]:
         figures = []
     if len(figures) < 6 or not np.isfinite(figures).all() or 0 in figures[4:]:
         raise InputError(f"In {header.origin}, 'map info' is damaged: correct or remove it.")
-    text = "".join(f"{key} = {{{header.values[key]}}}\n" for key in _PLACE_KEYS if key in header)
+    # GDAL reads 0 for a figure that only Python understands, such as one after a no-break space.
+    words = header.words("map info")
+    values = header.values | {"map info": ", ".join([words[0], *map(repr, figures), *words[7:]])}
+    text = "".join(
+        f"{key} = {{{' '.join(values[key].split())}}}\n" for key in _PLACE_KEYS if key in header
+    )
     with MemoryFile(b"\0\0", filename="pixel.img") as pixel:
         folder = pixel.name.split("/")[2]
         content = (_ONE_PIXEL + text).encode("ascii", "replace")

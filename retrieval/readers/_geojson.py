@@ -1,6 +1,7 @@
 """Features of a GeoJSON file."""
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,9 @@ from rasterio.crs import CRS
 from .._errors import InputError
 from .._grid import LONGITUDE_LATITUDE
 from ._text import read_text
+
+_NESTING = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
+_NESTING |= {"Polygon": 2, "MultiPolygon": 3}
 
 
 class Feature(NamedTuple):
@@ -30,8 +34,9 @@ def read_features(path: Path, wanted_crs: CRS) -> list[Feature]:
         named = (document.get("crs") or {}).get("properties", {}).get("name")
         crs, found = CRS.from_user_input(named or LONGITUDE_LATITUDE), list(_features(document, {}))
         for geometry, _ in found:
+            _check_coordinates(geometry["coordinates"], _NESTING[geometry["type"]])
             if not features.is_valid_geom(geometry):
-                raise ValueError(f"an invalid {geometry.get('type')}")
+                raise ValueError(f"an invalid {geometry['type']}")
             west, south, east, north = features.bounds(geometry)
             if crs.is_geographic and (max(-west, east) > 360 or max(-south, north) > 90):
                 raise ValueError(
@@ -44,6 +49,17 @@ def read_features(path: Path, wanted_crs: CRS) -> list[Feature]:
         ) from None
 
 
+def _check_coordinates(member: Any, nesting: int) -> None:
+    """rasterio's compiled code crashes on coordinates of any other form."""
+    if not isinstance(member, list) or len(member) < (1 if nesting else 2):
+        raise ValueError(f"{str(member)[:30]} stands where a list of coordinates belongs")
+    for each in member:
+        if nesting:
+            _check_coordinates(each, nesting - 1)
+        elif type(each) not in (int, float) or not math.isfinite(each):
+            raise ValueError(f"the coordinate {repr(each)[:30]} is not a number")
+
+
 def _features(member: dict[str, Any], properties: dict[str, Any]) -> Iterator[Feature]:
     if member["type"] == "Feature":
         if member["geometry"]:
@@ -51,5 +67,7 @@ def _features(member: dict[str, Any], properties: dict[str, Any]) -> Iterator[Fe
     elif member["type"].endswith("Collection"):
         for part in member.get("features") or member.get("geometries") or ():
             yield from _features(part, properties)
+    elif member["type"] in _NESTING:
+        yield Feature({key: member[key] for key in ("type", "coordinates")}, properties)
     else:
-        yield Feature(member, properties)
+        raise ValueError(f"the type {member['type'][:30]!r} is unknown")

@@ -9,11 +9,12 @@ import numpy as np
 from prosail_emulation._optics import WAVELENGTHS
 
 from .._errors import InputError
-from ._text import Row, check_decimal_marks, read_sheet, to_number
+from ._text import Row, check_decimal_marks, is_comment, read_sheet, to_number
 from ._wavelengths import nanometres_per_unit
 
 _WIDEST_BAND_NM = 1100
 _SOIL_MARGIN_NM = 100
+_UNIT = re.compile(r"(?i)[(\[]?(|-|%|[nuµμ]m)[)\]]?")
 
 
 class Numbers(NamedTuple):
@@ -30,11 +31,14 @@ class Responses(NamedTuple):
 
 def parse_numbers(rows: list[Row], name: str, blank: float | None = None) -> Numbers:
     """The numeric columns below any titles; a first column of labels is passed over."""
-    rows = [row for row in rows if not row.cells[0].startswith("#")]
+    rows = [row for row in rows if not is_comment(row.cells[0])]
 
     def is_data(row: Row) -> bool:
-        cells = [cell for cell in row.cells[1:] if cell] or row.cells[:1]
-        return all(to_number(cell) is not None for cell in cells)
+        """Also a row with a faulty cell, which must be refused and not passed over as a title."""
+        numeric = [to_number(cell) is not None for cell in row.cells if cell]
+        labelled = len(numeric) > 1 and all(numeric[1:])
+        full = numeric[0] and len(row.cells) == len(rows[-1].cells)
+        return labelled or full or 2 * sum(numeric) > len(numeric)
 
     first = next((index for index, row in enumerate(rows) if is_data(row)), None)
     if first is None:
@@ -58,7 +62,9 @@ def parse_numbers(rows: list[Row], name: str, blank: float | None = None) -> Num
                     "belongs: correct or remove it."
                 )
             values[index, place] = value
-    header = rows[first - 1].cells if first else []
+    above = [row.cells for row in rows[max(first - 2, 0) : first]] or [[]]
+    units = all(_UNIT.fullmatch(cell) for cell in above[-1])
+    header = above[0 if units else -1]
     return Numbers([header[c] if len(header) > columns[-1] else "" for c in columns], values)
 
 

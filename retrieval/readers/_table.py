@@ -12,13 +12,23 @@ from .._errors import InputError
 from ._named_layers import layer_role
 from ._product import BandFacts, Found
 from ._sensors import band_name
-from ._text import WORKBOOKS, Row, check_decimal_marks, even_cells, is_blank, read_sheet, to_number
+from ._text import (
+    WORKBOOKS,
+    Row,
+    check_decimal_marks,
+    even_cells,
+    is_blank,
+    is_comment,
+    read_sheet,
+    to_number,
+)
 from ._wavelengths import label_wavelength
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", *WORKBOOKS)
 _FEWEST_BANDS = 4
 _MOST_TITLE_ROWS = 100
 _FIGURE = re.compile(r"[0-9]+([.,][0-9]*)?(e[-+]?[0-9]+)?a?")
+_DAMAGED_LABEL = re.compile(r"^#.*[!?]|[0-9]{3}")
 _WAVELENGTH_HEADER = re.compile(r"(?i)\W*(wave.*|wl\b.*|wvl.*|lambda.*|λ.*|nm|[uµμ]m|bands?)\W*")
 
 
@@ -74,6 +84,10 @@ def read_table(path: Path, hints: Hints) -> Table:
         for column in sorted(set(range(len(header))) - set(columns))
         if header[column] or any(record[column] for record in records)
     ]
+    for column in sorted({columns[0] - 1, columns[-1] + 1} & set(others)):
+        damaged = _DAMAGED_LABEL.search(header[column]) or (column and is_blank(header[column]))
+        if damaged and any(to_number(record[column]) is not None for record in records):
+            assumptions.append(f"the values under {header[column][:30]!r} were not taken as a band")
     decimal_commas = any("," in cell for record in cells for cell in record)
     other_cells = [
         [_plain(record[column], decimal_commas) for column in others] for record in records
@@ -87,7 +101,7 @@ def _plain(cell: str, decimal_commas: bool) -> str:
 
 
 def _find_layout(rows: list[Row], hints: Hints, name: str) -> _Layout:
-    rows = [row for row in rows if not (row.cells[0].startswith("#") and not any(row.cells[1:]))]
+    rows = [row for row in rows if not (is_comment(row.cells[0]) and not any(row.cells[1:]))]
     header = next(
         (
             (index, columns)

@@ -27,6 +27,9 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)")
 _BLANKS = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", ".", "inf", "-inf"}
 _SNIFFED_LINES = 200
 
@@ -89,6 +92,10 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS
 
 
+def is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cell)
+
+
 def even_cells(rows: list[Row], width: int, name: str) -> list[list[str]]:
     """A row of another width may be cut off or shifted, so it is refused."""
     for line, cells in rows:
@@ -138,8 +145,17 @@ def _split(text: str, delimiter: str) -> list[Row]:
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    rows = [Row(reader.line_num, [_tidied(cell) for cell in cells]) for cells in reader]
     return [row for row in rows if any(row.cells)]
+
+
+def _tidied(cell: str) -> str:
+    """Trimmed; a number also loses full-width digits, and no-break spaces between thousands."""
+    cell = cell.strip()
+    if cell.isascii():
+        return cell
+    plain = _THOUSANDS_SPACE.sub("", cell).translate(_FULL_WIDTH)
+    return plain if _NUMBER.fullmatch(plain) else cell
 
 
 def _delimiter(text: str) -> str:
@@ -149,7 +165,9 @@ def _delimiter(text: str) -> str:
     def merit(delimiter: str) -> tuple[float, int]:
         rows = _split(head, delimiter)
         cells = [cell for row in rows for cell in row.cells]
-        numbers = sum(len(cell) + 1 for cell in cells if _NUMBER.fullmatch(cell))
+        numbers = sum(
+            len(cell) + 1 for cell in cells if _NUMBER.fullmatch(cell) and cell[-1] != ","
+        )
         widths = Counter(len(row.cells) for row in rows)
         even = max(widths.values(), default=0)
         return numbers * even / max(len(rows), 1), even * (len(widths) > 0 and max(widths) > 1)
@@ -192,4 +210,4 @@ def _workbook_rows(sheet: Any) -> list[Row]:
 def _cell_text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat().removesuffix("T00:00:00")
-    return "" if value is None else str(value).strip()
+    return "" if value is None else _tidied(str(value))
