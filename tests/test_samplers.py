@@ -156,6 +156,20 @@ def test_parsimonious_updates_keep_fewer_nodes(update, sequential):
     assert 30 < len(posterior.emulator.nodes) < 600
 
 
+@pytest.mark.parametrize("update", ["resample-density", "resample-error"])
+def test_resampled_nodes_lie_in_the_mass_despite_a_uniform_share(update):
+    posterior = sample(
+        lambda x: -0.5 * (x**2).sum(axis=1),
+        [(-12, 12)] * 2,
+        method="nn-ais-plain",
+        budget=500,
+        draws=10,
+        inner_draws=2000,
+        update=update,
+    )
+    assert np.mean(np.linalg.norm(posterior.emulator.nodes, axis=1) < 4) > 0.75
+
+
 @pytest.mark.parametrize("method", sorted(set(METHODS) - {"art", "bis", "transport"}))
 def test_unbounded_domains(method):
     known = TILTED._replace(bounds=[(-np.inf, np.inf), (-9, np.inf)])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ._emulators import Emulation, Nodes
+from ._target import LogDensity
 from ._weights import log_ratio, multinomial, normalised
 
 Rule: TypeAlias = Literal[
@@ -27,14 +28,16 @@ class Parsimony(NamedTuple):
     beta: float
     epsilon: float
 
-    def choose(self, emulation: Emulation, draws: Nodes, random: np.random.Generator) -> Nodes:
+    def choose(
+        self, emulation: Emulation, draws: Nodes, source: LogDensity, random: np.random.Generator
+    ) -> Nodes:
         count = len(draws.points)
         if self.rule == "all":
             return draws
         if self.rule.startswith("resample") and not self.sequential:  # Table 4
-            shares = normalised(self._log_resampling_weights(emulation, draws))
+            shares = self._resampling_shares(emulation, draws, source)
             return draws.take(np.unique(multinomial(shares, count, random)))
-        lots, chances = random.random(count), self._chances(emulation, draws)
+        lots, chances = random.random(count), self._chances(emulation, draws, source)
         if not self.sequential:
             return draws.take(np.flatnonzero(lots < chances))
         accepted = []
@@ -42,12 +45,12 @@ class Parsimony(NamedTuple):
             if lots[index] < chances[index]:
                 accepted.append(index)
                 emulation = emulation._with(draws.take(np.array([index])))
-                chances = self._chances(emulation, draws)
+                chances = self._chances(emulation, draws, source)
         return draws.take(np.array(accepted, dtype=int))
 
-    def _chances(self, emulation: Emulation, draws: Nodes) -> np.ndarray:
+    def _chances(self, emulation: Emulation, draws: Nodes, source: LogDensity) -> np.ndarray:
         if self.rule.startswith("resample"):  # Eq. 28
-            shares = normalised(self._log_resampling_weights(emulation, draws))
+            shares = self._resampling_shares(emulation, draws, source)
             return 1 - (1 - shares) ** len(shares)
         relative, log_error = _errors(emulation(draws.points), draws.values)
         if self.rule == "a1":
@@ -60,14 +63,21 @@ class Parsimony(NamedTuple):
         distance = KDTree(emulation.nodes).query(draws.points)[0]
         return np.expm1(-self.alpha * error) * np.expm1(-self.beta * distance)
 
-    def _log_resampling_weights(self, emulation: Emulation, draws: Nodes) -> np.ndarray:
+    def _resampling_shares(
+        self, emulation: Emulation, draws: Nodes, source: LogDensity
+    ) -> np.ndarray:
+        """F over the draws' source, which without a parametric share is the paper's emulator.
+
+        Over the emulator alone, parametric draws in the far tails would take all the weight.
+        """
         emulated = emulation(draws.points)
         log_error = _errors(emulated, draws.values)[1]
-        if self.rule == "resample-weighted-error":
-            return log_error
-        numerator = draws.values if self.rule == "resample-density" else log_error
-        # Where the emulator is zero and the density is not, a node is needed most.
-        return log_ratio(numerator, np.where(np.isfinite(emulated), emulated, draws.values - 700))
+        numerators = {
+            "resample-density": draws.values,
+            "resample-error": log_error,
+            "resample-weighted-error": log_error + emulated,
+        }
+        return normalised(log_ratio(numerators[self.rule], source(draws.points)))
 
 
 def _errors(emulated: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -98,12 +98,13 @@ class Radis(GaussianMethod):
             parametric_count = int(share * count + random.random())
             points = np.vstack([broad.draw(parametric_count, random), inner[parametric_count:]])
             draws = evaluate(random.permutation(points))
-            history.add(
-                _mixed(broad, share, chain[-1], log_mass, target), draws.points, draws.values
-            )
+            source = _mixed(broad, share, chain[-1], log_mass, target)
+            history.add(source, draws.points, draws.values)
 
             if (inside := np.flatnonzero(target.box.contains(draws.points))).size:
-                nodes = nodes.joined(parsimony.choose(chain[-1], draws.take(inside), random))
+                nodes = nodes.joined(
+                    parsimony.choose(chain[-1], draws.take(inside), source, random)
+                )
             if "adapted" in (self.auxiliary, self.parametric) and np.isfinite(history.values).any():
                 flattened = clipped(history.log_weights(), math.isqrt(len(history.values)))
                 fitted = fitted.matched(history.points, normalised(flattened))
