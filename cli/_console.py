@@ -80,7 +80,7 @@ class _CompilationNotice(event.Listener):
         if not self._said:
             self._said = True
             self._progress.say(
-                "Compiling for this computer, which takes up to a minute, only once."
+                "Compiling for this computer, which takes about a minute, only once."
             )
 
     def on_end(self, _: Any) -> None:

@@ -29,7 +29,15 @@ CELLS: dict[str, tuple[float, dict[str, Any]]] = {
         0.0989,
         _WITH_LAIS | {"initial_nodes": 500, "draws": 250, "scale": 4},
     ),
+    "the same, with 80% of draws from LAIS": (
+        0.0989,
+        _WITH_LAIS | {"initial_nodes": 500, "draws": 250, "scale": 4, "parametric_share": 0.8},
+    ),
     "AMIS, E = 1,000, M = 500, ξ = 6": (0.9989, _AMIS | {"draws": 500, "scale": 6}),
+    "the same, started within ±30": (
+        0.9989,
+        _AMIS | {"draws": 500, "scale": 6, "start": [(-30, 30)] * 10},
+    ),
     "AMIS, E = 5,000, M = 100, ξ = 6": (0.0656, _AMIS | {"draws": 100, "scale": 6, "budget": 5000}),
 }
 
@@ -41,7 +49,7 @@ def run(settings: dict[str, Any], seed: int) -> float:
 
 
 def main() -> None:
-    runs = 20 if is_quick(__doc__) else 150
+    runs = 20 if is_quick(__doc__) else 500
     print_header([f"Mean absolute error of Z, {runs} runs", "Ours", "Paper"])
     for label, (paper, settings) in CELLS.items():
         print_row(
