@@ -47,6 +47,11 @@ def test_the_examples_run(command, tmp_path, page):
                 run_line(command, line)
 
 
+def anchor(heading):
+    """The name by which GitHub links to a heading."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
 def test_links_lead_to_files_and_headings():
     links = [
         (page.parent / file if file else page, heading)
@@ -58,4 +63,4 @@ def test_links_lead_to_files_and_headings():
         assert target.is_file()
         if heading:
             headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert heading in [each.lower().replace(" ", "-") for each in headings]
+            assert heading in [anchor(each) for each in headings]
