@@ -319,3 +319,15 @@ def test_a_slow_method_is_announced_before_it_starts(command, tmp_path, monkeypa
     run = "invert", scene, "-o", "maps", "--sun-zenith", SUN
     assert "art is slow" in command(*run, "--method", "art", status=1).err
     assert "slow" not in command(*run, status=1).err
+
+
+@pytest.mark.parametrize(("dimension", "offset"), [(2, 0), (9, 0), (9, 1e9)])
+def test_the_emulator_repeats_the_nearest_node(dimension, offset):
+    def log_density(points):
+        return -((points - offset) ** 2).sum(axis=1)
+
+    bounds = [(offset - 1, offset + 1)] * dimension
+    emulator = sample(log_density, bounds, method="nn-ais-plain", budget=200, draws=50).emulator
+    points = offset + np.random.default_rng(0).uniform(-1, 1, (2000, dimension))
+    nearest = np.linalg.norm(points[:, None] - emulator.nodes, axis=2).argmin(axis=1)
+    assert emulator(points) == pytest.approx(log_density(emulator.nodes[nearest]))

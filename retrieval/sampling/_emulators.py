@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from .._errors import InputError
 from ._gaussian_process import GaussianProcess, finite_floor
 from ._inverse_problem import InverseProblem
+from ._nearest import nearest_among
 from ._target import Box
 from ._weights import log_sum
 
@@ -83,12 +84,13 @@ class Emulation:
             self._nodes.values,
             self._nodes.outputs,
         )
+        if regression == 1:
+            nearest, known = nearest_among(places), outputs if problem else values
+            return lambda at: known[nearest(at)]
         if isinstance(regression, int):
             tree, ranks = KDTree(places), range(1, min(regression, len(places)) + 1)
             if problem:
                 return lambda at: outputs[tree.query(at, ranks)[1]].mean(axis=1)
-            if len(ranks) == 1:
-                return lambda at: values[tree.query(at)[1]]
             return lambda at: log_sum(values[tree.query(at, ranks)[1]], axis=1) - np.log(len(ranks))
 
         values = finite_floor(values)
