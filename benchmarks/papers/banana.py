@@ -47,7 +47,7 @@ def run(settings: dict[str, Any], seed: int) -> tuple[float, int]:
 
 
 def main() -> None:
-    runs = 6 if is_quick(__doc__) else 40
+    runs = 6 if is_quick(__doc__) else 200
     grid = np.stack(np.meshgrid(*[np.linspace(-9.99, 9.99, 1000)] * 2), axis=-1).reshape(-1, 2)
     uniform_variance = np.var(400 * np.exp(log_density(grid)) / EVIDENCE)
     print(f"Uniform sampling with 15,000 evaluations: {uniform_variance / 15_000:.3g}")

@@ -55,7 +55,7 @@ def run(seed: int) -> tuple[float, float, int]:
         surrogate=Spline(),
         reference=[REFERENCE],
         particles=2000,
-        moves=10,
+        moves=100,
         worst_cost=1e-3,
         step_cost=0.01,
     )
