@@ -34,7 +34,7 @@ class MethodDefaults(NamedTuple):
 _FAMILY = ("is", "pmc", "dm-pmc", "m-pmc", "n-pmc", "lais", "amis", "apis", "gapis")
 METHODS = {
     "nn-ais": MethodDefaults(20_000, 64, 2e-4),
-    "nn-ais-plain": MethodDefaults(6000, 32, 10),
+    "nn-ais-plain": MethodDefaults(6000, 32, 3),
     "gp-ais": MethodDefaults(500, 4, 1),
     **dict.fromkeys(_FAMILY, MethodDefaults(10_000, 16, 0.5)),
     "art": MethodDefaults(200, 4, 3),
