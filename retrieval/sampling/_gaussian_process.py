@@ -4,6 +4,8 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
+from ._blocks import in_blocks
+
 _LOG_LENGTHS = np.log([0.01, 10.0])
 _NUGGETS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 _RETUNING_GROWTH = 1.25
@@ -48,10 +50,10 @@ class GaussianProcess:
         self._coefficients = linalg.solve_triangular(self._factor, whitened, lower=True, trans="T")
 
     def mean(self, points: np.ndarray) -> np.ndarray:
-        parts = np.array_split(points, 1 + len(points) * len(self._points) // 200_000)
-        return np.concatenate(
-            [self._kernel(p) @ self._coefficients + self._terms(p) @ self._trend for p in parts]
-        )
+        def predict(rows: np.ndarray) -> np.ndarray:
+            return self._kernel(rows) @ self._coefficients + self._terms(rows) @ self._trend
+
+        return in_blocks(predict, points, len(self._points), pairs=200_000)
 
     def mean_and_sd(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         kernel = self._kernel(points)

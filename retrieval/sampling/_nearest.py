@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
+from ._blocks import in_blocks
+
 # A tree beats trying every node only from about this many nodes in each orthant.
 _TREE_NODES_PER_ORTHANT = 16
 _CACHED_PAIRS = 2**16
@@ -24,7 +26,6 @@ def nearest_among(nodes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 
     def search(points: np.ndarray) -> np.ndarray:
         lifted = np.column_stack([points - origin, np.ones(len(points))])
-        blocks = np.array_split(lifted, 1 + len(points) * count // _CACHED_PAIRS)
-        return np.concatenate([(block @ planes).argmax(axis=1) for block in blocks])
+        return in_blocks(lambda rows: (rows @ planes).argmax(axis=1), lifted, count, _CACHED_PAIRS)
 
     return search

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._errors import InputError
+from ._blocks import in_blocks
 from ._target import Target
 from ._weights import effective_size, log_sum, moments, multinomial
 
@@ -55,15 +56,13 @@ class Gaussians:
     def log_density(self, points: np.ndarray) -> np.ndarray:
         if len(self.means) == 1:
             return self.own_log_density(points, np.zeros(1, int))
-        means, parts = (
-            self._whitened(self.means),
-            1 + len(points) * len(self.means) // _LARGEST_TABLE,
-        )
-        sums = [
-            log_sum(-0.5 * cdist(part, means, "sqeuclidean"), axis=1)
-            for part in np.array_split(self._whitened(points), parts)
-        ]
-        return np.concatenate(sums) + self._log_peak - np.log(len(means))
+        means = self._whitened(self.means)
+
+        def log_kernel_sum(rows: np.ndarray) -> np.ndarray:
+            return log_sum(-0.5 * cdist(rows, means, "sqeuclidean"), axis=1)
+
+        sums = in_blocks(log_kernel_sum, self._whitened(points), len(means), _LARGEST_TABLE)
+        return sums + self._log_peak - np.log(len(means))
 
     def matched(self, points: np.ndarray, weights: np.ndarray) -> "Gaussians":
         """One Gaussian with the points' moments. While they are few, the old covariance lingers."""
