@@ -3,8 +3,8 @@
 import numpy as np
 
 from retrieval._config_loading import load_config
+from retrieval._scores import Pairs, score
 from retrieval._table_opening import open_table
-from retrieval._validation import Pairs, score
 from retrieval.readers._records import read_records
 
 from . import _harness as harness

@@ -5,6 +5,7 @@ import prosail
 from threadpoolctl import threadpool_limits
 
 from prosail_emulation import Emulator, Prosail
+from prosail_emulation._emulator import basis_of
 from prosail_emulation._parameters import NAMES
 from retrieval._assembly import build_prior
 from retrieval._config_loading import load_config
@@ -51,7 +52,7 @@ def main() -> None:
         print_row(
             label, f"{each * 1e6:.2g}", f"{package / each:,.0f}", f"{rms:.1e}", f"{largest:.1e}"
         )
-    print(f"\nTraining: {training:.1f} s for {len(emulator._basis.indices)} wavelengths")
+    print(f"\nTraining: {training:.1f} s for {len(basis_of(emulator).indices)} wavelengths")
 
 
 if __name__ == "__main__":

@@ -48,7 +48,8 @@ def invert(
     arguments = dict(locals())
     settings = options.settings_of(arguments)
 
-    from retrieval._raster_run import RunOptions, invert_raster
+    from retrieval._raster_run import invert_raster
+    from retrieval._running import RunOptions
     from retrieval._table_run import invert_table
     from retrieval.outputs._folder import REPORT_FILE, is_unfinished
     from retrieval.readers._table import is_table

@@ -51,7 +51,8 @@ def pixel(
     from retrieval._pixel_run import Place, invert_pixel
     from retrieval._variables import DERIVED, STATISTICS, VARIABLES, chosen_names, flag_labels
     from retrieval.outputs._files import check_figure_name, check_new_file
-    from retrieval.outputs._pixel_view import draw_pixel, write_draws
+    from retrieval.outputs._pixel_result import write_draws
+    from retrieval.outputs._pixel_view import draw_pixel
 
     from ._console import console
 

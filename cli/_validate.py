@@ -28,7 +28,8 @@ def validate(
 ) -> None:
     """Compare results with measurements: RMSE, bias, R², coverage and a scatter plot."""
     from retrieval import InputError
-    from retrieval._validation import pair_up, score
+    from retrieval._scores import score
+    from retrieval._validation import pair_up
     from retrieval.outputs._files import check_figure_name, check_new_file
     from retrieval.outputs._scatter import draw_scatter
 

@@ -74,28 +74,35 @@ class Bands:
             curves[curves < 1e-12] = 0
         return curves / curves.sum(axis=1, keepdims=True)
 
-    def _take(self, rows: np.ndarray) -> "Bands":
-        curves = None if self.curves is None else self.curves[rows]
-        return Bands(self.wavelengths[rows], self.fwhm[rows], curves)
 
-    def _find(self, wanted: "Bands") -> np.ndarray:
-        """Where each wanted band stands among these; the error names the first that is absent."""
-        rows = []
-        for centre, width, response in zip(
-            wanted.wavelengths, wanted.fwhm, wanted._responses, strict=True
-        ):
-            distance = np.abs(self.wavelengths - centre)
-            close = np.flatnonzero(distance <= _SAME_CENTRE_NM)
-            if not close.size:
-                raise ModelInputError(
-                    f"it has no band at the wavelength {centre:g} nm (the nearest of its "
-                    f"{len(self)} bands is at {self.wavelengths[distance.argmin()]:g} nm)"
-                )
-            mismatch = np.abs(self._responses[close] - response).sum(axis=1)
-            rows.append(close[mismatch.argmin()])
-            if mismatch.min() > _SAME_RESPONSE:
-                raise ModelInputError(
-                    f"its band at {centre:g} nm has another response (FWHM "
-                    f"{self.fwhm[rows[-1]]:.3g} nm against {width:.3g} nm)"
-                )
-        return np.array(rows)
+def responses_of(bands: Bands) -> np.ndarray:
+    """One row a band, which sums to 1 over the model's wavelengths."""
+    return bands._responses
+
+
+def take_bands(bands: Bands, rows: np.ndarray) -> Bands:
+    curves = None if bands.curves is None else bands.curves[rows]
+    return Bands(bands.wavelengths[rows], bands.fwhm[rows], curves)
+
+
+def find_bands(bands: Bands, wanted: Bands) -> np.ndarray:
+    """Where each wanted band stands among ``bands``; the error names the first that is absent."""
+    rows = []
+    for centre, width, response in zip(
+        wanted.wavelengths, wanted.fwhm, wanted._responses, strict=True
+    ):
+        distance = np.abs(bands.wavelengths - centre)
+        close = np.flatnonzero(distance <= _SAME_CENTRE_NM)
+        if not close.size:
+            raise ModelInputError(
+                f"it has no band at the wavelength {centre:g} nm (the nearest of its "
+                f"{len(bands)} bands is at {bands.wavelengths[distance.argmin()]:g} nm)"
+            )
+        mismatch = np.abs(bands._responses[close] - response).sum(axis=1)
+        rows.append(close[mismatch.argmin()])
+        if mismatch.min() > _SAME_RESPONSE:
+            raise ModelInputError(
+                f"its band at {centre:g} nm has another response (FWHM "
+                f"{bands.fwhm[rows[-1]]:.3g} nm against {width:.3g} nm)"
+            )
+    return np.array(rows)

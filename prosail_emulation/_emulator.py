@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._archive import read_archive, write_archive
-from ._bands import Bands
+from ._bands import Bands, find_bands, take_bands
 from ._errors import EmulatorFileError, ModelInputError
-from ._model import Prosail
+from ._model import Prosail, check_samples, run_model
 from ._optics import WAVELENGTHS
 from ._parameters import NAMES, Ranges, Samples, check_parameter
 from ._training import MOST_WAVELENGTHS, Basis, fit_basis, random_samples, training_samples
@@ -71,7 +71,7 @@ class Emulator:
         model = model or Prosail()
         ranges = _checked_ranges(ranges, model)
         samples = training_samples(ranges, np.random.default_rng(_TRAINING_SEED))
-        return cls._fitted(bands, model, ranges, samples, tolerance)
+        return _fitted(bands, model, ranges, samples, tolerance)
 
     def predict(self, **values: ArrayLike) -> np.ndarray:
         """Reflectance, shaped (..., bands), for the 12 parameters and 3 angles given by name.
@@ -82,14 +82,16 @@ class Emulator:
         samples = Samples.from_names(values)
         if len(samples.parameters):
             spans = zip(samples.parameters.min(axis=0), samples.parameters.max(axis=0), strict=True)
-            if difference := self._range_difference(dict(zip(NAMES, spans, strict=True))):
+            if difference := _range_difference(self, dict(zip(NAMES, spans, strict=True))):
                 raise ModelInputError(f"The emulator cannot predict this: {difference}.")
-        return self._predict(samples).reshape(*samples.shape, len(self.bands))
+        return emulated_bands(self, samples).reshape(*samples.shape, len(self.bands))
 
     def check(self, *, spectra: int = 2048, seed: int = 0) -> Accuracy:
         """Measure the error on random parameters within the ranges, at random angles."""
         samples = random_samples(self.ranges, spectra, np.random.default_rng(seed))
-        error = self._predict(samples) - self.bands.resample(self.model._run(samples).reflectance)
+        error = emulated_bands(self, samples) - self.bands.resample(
+            run_model(self.model, samples).reflectance
+        )
         return Accuracy(float(np.sqrt(np.mean(error**2))), float(np.abs(error).max()), spectra)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -124,52 +126,65 @@ class Emulator:
                 f"The emulator {path} is damaged ({error}). Train it again."
             ) from error
 
-    @classmethod
-    def _fitted(
-        cls, bands: Bands, model: Prosail, ranges: Ranges, samples: Samples, tolerance: float
-    ) -> "Emulator":
-        basis = fit_basis(model, bands, samples, tolerance)
-        unchecked = cls(bands, model, ranges, Accuracy(np.nan, np.nan, 0), basis)
-        return replace(unchecked, accuracy=unchecked.check(spectra=1024, seed=_TRAINING_SEED + 1))
 
-    def _refined(self, draws: Samples, tolerance: float) -> "Emulator":
-        """Refit with draws from where the emulator is used added to the training set."""
-        usual = training_samples(self.ranges, np.random.default_rng(_TRAINING_SEED))
-        parameters = np.vstack([usual.parameters, draws.parameters])
-        samples = Samples(parameters, np.vstack([usual.angles, draws.angles]), (len(parameters),))
-        return self._fitted(self.bands, self.model, self.ranges, samples, tolerance)
+def basis_of(emulator: Emulator) -> Basis:
+    return emulator._basis
 
-    def _predict(self, samples: Samples) -> np.ndarray:
-        reduced = self.model._run(samples, self._basis.indices).reflectance
-        return reduced @ self._basis.to_bands.T.astype(np.float32)
 
-    def _nested(self, count: int) -> np.ndarray:
-        """The map from the first ``count`` of its wavelengths to all: a coarser emulator."""
-        if count not in self._nested_maps:
-            samples = random_samples(self.ranges, 1024, np.random.default_rng(_TRAINING_SEED))
-            outputs = self.model._run(samples, self._basis.indices).reflectance.astype(float)
-            self._nested_maps[count] = np.linalg.lstsq(outputs[:, :count], outputs, rcond=1e-7)[0]
-        return self._nested_maps[count]
+def _fitted(
+    bands: Bands, model: Prosail, ranges: Ranges, samples: Samples, tolerance: float
+) -> Emulator:
+    basis = fit_basis(model, bands, samples, tolerance)
+    unchecked = Emulator(bands, model, ranges, Accuracy(np.nan, np.nan, 0), basis)
+    return replace(unchecked, accuracy=unchecked.check(spectra=1024, seed=_TRAINING_SEED + 1))
 
-    def _serving(self, bands: Bands, model: Prosail, ranges: Ranges) -> "Emulator":
-        """This emulator cut down to the given bands; the error says why it cannot serve them."""
-        rows = self.bands._find(bands)
-        if difference := self._range_difference(ranges) or _model_difference(self.model, model):
-            raise ModelInputError(difference)
-        basis = self._basis._replace(to_bands=self._basis.to_bands[rows])
-        return replace(self, bands=self.bands._take(rows), _basis=basis)
 
-    def _range_difference(self, wanted: Ranges) -> str | None:
-        for name, (low, high) in wanted.items():
-            trained_low, trained_high = self.ranges[name]
-            slack = 1e-6 * trained_high  # Values on a bound may have passed through float32.
-            if low < trained_low - slack or high > trained_high + slack:
-                needed = f"{low:g}" if low == high else f"{low:g} to {high:g}"
-                return (
-                    f"it was trained for {name} from {trained_low:g} to {trained_high:g}, "
-                    f"not for {needed}"
-                )
-        return None
+def refitted(emulator: Emulator, draws: Samples, tolerance: float) -> Emulator:
+    """Refit with draws from where the emulator is used added to the training set."""
+    usual = training_samples(emulator.ranges, np.random.default_rng(_TRAINING_SEED))
+    parameters = np.vstack([usual.parameters, draws.parameters])
+    samples = Samples(parameters, np.vstack([usual.angles, draws.angles]), (len(parameters),))
+    return _fitted(emulator.bands, emulator.model, emulator.ranges, samples, tolerance)
+
+
+def emulated_bands(emulator: Emulator, samples: Samples) -> np.ndarray:
+    reduced = run_model(emulator.model, samples, emulator._basis.indices).reflectance
+    return reduced @ emulator._basis.to_bands.T.astype(np.float32)
+
+
+def nested_map(emulator: Emulator, count: int) -> np.ndarray:
+    """The map from the first ``count`` of its wavelengths to all: a coarser emulator."""
+    if count not in emulator._nested_maps:
+        samples = random_samples(emulator.ranges, 1024, np.random.default_rng(_TRAINING_SEED))
+        outputs = run_model(emulator.model, samples, emulator._basis.indices).reflectance.astype(
+            float
+        )
+        emulator._nested_maps[count] = np.linalg.lstsq(outputs[:, :count], outputs, rcond=1e-7)[0]
+    return emulator._nested_maps[count]
+
+
+def serving(emulator: Emulator, bands: Bands, model: Prosail, ranges: Ranges) -> Emulator:
+    """The emulator cut down to the given bands; the error says why it cannot serve them."""
+    rows = find_bands(emulator.bands, bands)
+    if difference := _range_difference(emulator, ranges) or _model_difference(
+        emulator.model, model
+    ):
+        raise ModelInputError(difference)
+    basis = emulator._basis._replace(to_bands=emulator._basis.to_bands[rows])
+    return replace(emulator, bands=take_bands(emulator.bands, rows), _basis=basis)
+
+
+def _range_difference(emulator: Emulator, wanted: Ranges) -> str | None:
+    for name, (low, high) in wanted.items():
+        trained_low, trained_high = emulator.ranges[name]
+        slack = 1e-6 * trained_high  # Values on a bound may have passed through float32.
+        if low < trained_low - slack or high > trained_high + slack:
+            needed = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+            return (
+                f"it was trained for {name} from {trained_low:g} to {trained_high:g}, "
+                f"not for {needed}"
+            )
+    return None
 
 
 def _model_difference(trained: Prosail, wanted: Prosail) -> str | None:
@@ -189,7 +204,7 @@ def _checked_ranges(ranges: Ranges, model: Prosail) -> dict[str, tuple[float, fl
         if low > high:
             raise ModelInputError(f"The range of {name} runs backwards: {low:g} to {high:g}.")
     corners = {name: high for name, (_, high) in checked.items()} | {"sun_zenith": 0}
-    model._check(Samples.from_names(corners | {"psoil": checked["psoil"]}))
+    check_samples(model, Samples.from_names(corners | {"psoil": checked["psoil"]}))
     return checked
 
 

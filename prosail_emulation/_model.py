@@ -73,79 +73,88 @@ class Prosail:
         Scalars and arrays broadcast. ``ant``, ``view_zenith`` and ``relative_azimuth`` default
         to 0.
         """
-        samples = self._check(Samples.from_names(values))
-        return self._run(samples).reflectance.reshape(*samples.shape, len(WAVELENGTHS))
+        samples = check_samples(self, Samples.from_names(values))
+        return run_model(self, samples).reflectance.reshape(*samples.shape, len(WAVELENGTHS))
 
     @functools.cached_property
     def _optics(self) -> np.ndarray:
         return optics_table(self.leaf, self.soils, self.diffuse_fraction == CLEAR_SKY)
 
-    def _check(self, samples: Samples) -> Samples:
-        parameters = samples.parameters
-        if self.leaf == "prospect-5" and parameters[:, ANT].any():
-            raise ModelInputError("PROSPECT-5 has no anthocyanins: set ant to 0 or use prospect-d.")
-        self._check_soil(parameters[:, RSOIL], parameters[:, PSOIL])
-        return samples
 
-    def _check_soil(self, rsoil: np.ndarray, psoil: np.ndarray) -> None:
-        """Refuse a soil that would reflect more light than it gets."""
-        dry, wet = self.soils
-        doubtful = rsoil * (psoil * dry.max() + (1 - psoil) * wet.max()) > 1
-        for brightness, share in zip(rsoil[doubtful], psoil[doubtful], strict=True):
-            peak = (share * dry + (1 - share) * wet).max()
-            if brightness * peak > 1:
-                raise ModelInputError(
-                    f"rsoil = {brightness:g} with psoil = {share:g} is impossible: the soil would "
-                    f"reflect more than 100%. Keep rsoil below {np.floor(100 / peak) / 100:g}."
-                )
+def optics_of(model: Prosail) -> np.ndarray:
+    return model._optics
 
-    def _viewings(self, angles: np.ndarray) -> np.ndarray:
-        if self.diffuse_fraction == CLEAR_SKY:
-            # François et al. (2002), for the mean clear sky of the middle latitudes.
-            sky_share = np.polyval([1.04, -1.61, 0.847], np.cos(np.radians(angles[:, 0])))
-        else:
-            sky_share = np.full(len(angles), self.diffuse_fraction)
-        return viewing_records(angles, sky_share)
 
-    def _run(
-        self, samples: Samples, indices: np.ndarray | slice = slice(None), absorbing: int = 0
-    ) -> Outputs:
-        """The model at some of its wavelengths, with absorptance at the first ``absorbing``."""
-        optics = self._optics[indices]
-        parameters, angles = samples.parameters, samples.angles
-        delicate = parameters[:, CM] < _LEAST_DRY_MATTER
-        delicate |= np.maximum(angles[:, 0], angles[:, 1]) > _GREATEST_ZENITH
-        if not delicate.any():
-            return self._evaluate(optics, parameters, angles, absorbing, np.float32)
-        outputs = _empty_outputs(len(parameters), len(optics), absorbing)
-        for rows, precision in ((delicate, np.float64), (~delicate, np.float32)):
-            part = self._evaluate(optics, parameters[rows], angles[rows], absorbing, precision)
-            for whole, values in zip(outputs, part, strict=True):
-                whole[rows] = values
-        return outputs
+def check_samples(model: Prosail, samples: Samples) -> Samples:
+    parameters = samples.parameters
+    if model.leaf == "prospect-5" and parameters[:, ANT].any():
+        raise ModelInputError("PROSPECT-5 has no anthocyanins: set ant to 0 or use prospect-d.")
+    _check_soil(model, parameters[:, RSOIL], parameters[:, PSOIL])
+    return samples
 
-    def _evaluate(
-        self,
-        optics: np.ndarray,
-        parameters: np.ndarray,
-        angles: np.ndarray,
-        absorbing: int,
-        precision: type,
-    ) -> Outputs:
-        new_viewing = np.ones(len(angles), bool)
-        new_viewing[1:] = (angles[1:] != angles[:-1]).any(axis=1)
-        outputs = _empty_outputs(len(parameters), len(optics), absorbing)
-        evaluate_rows(
-            optics,
-            self._viewings(angles[new_viewing]),
-            np.cumsum(new_viewing) - 1,
-            np.ascontiguousarray(parameters),
-            np.empty((len(NAMES), WIDTH), precision),
-            np.empty(SCRATCH_SHAPE, precision),
-            np.empty((2, len(optics), WIDTH), precision),
-            *outputs,
-        )
-        return outputs
+
+def _check_soil(model: Prosail, rsoil: np.ndarray, psoil: np.ndarray) -> None:
+    """Refuse a soil that would reflect more light than it gets."""
+    dry, wet = model.soils
+    doubtful = rsoil * (psoil * dry.max() + (1 - psoil) * wet.max()) > 1
+    for brightness, share in zip(rsoil[doubtful], psoil[doubtful], strict=True):
+        peak = (share * dry + (1 - share) * wet).max()
+        if brightness * peak > 1:
+            raise ModelInputError(
+                f"rsoil = {brightness:g} with psoil = {share:g} is impossible: the soil would "
+                f"reflect more than 100%. Keep rsoil below {np.floor(100 / peak) / 100:g}."
+            )
+
+
+def viewings_of(model: Prosail, angles: np.ndarray) -> np.ndarray:
+    if model.diffuse_fraction == CLEAR_SKY:
+        # François et al. (2002), for the mean clear sky of the middle latitudes.
+        sky_share = np.polyval([1.04, -1.61, 0.847], np.cos(np.radians(angles[:, 0])))
+    else:
+        sky_share = np.full(len(angles), model.diffuse_fraction)
+    return viewing_records(angles, sky_share)
+
+
+def run_model(
+    model: Prosail, samples: Samples, indices: np.ndarray | slice = slice(None), absorbing: int = 0
+) -> Outputs:
+    """The model at some of its wavelengths, with absorptance at the first ``absorbing``."""
+    optics = model._optics[indices]
+    parameters, angles = samples.parameters, samples.angles
+    delicate = parameters[:, CM] < _LEAST_DRY_MATTER
+    delicate |= np.maximum(angles[:, 0], angles[:, 1]) > _GREATEST_ZENITH
+    if not delicate.any():
+        return _evaluate(model, optics, parameters, angles, absorbing, np.float32)
+    outputs = _empty_outputs(len(parameters), len(optics), absorbing)
+    for rows, precision in ((delicate, np.float64), (~delicate, np.float32)):
+        part = _evaluate(model, optics, parameters[rows], angles[rows], absorbing, precision)
+        for whole, values in zip(outputs, part, strict=True):
+            whole[rows] = values
+    return outputs
+
+
+def _evaluate(
+    model: Prosail,
+    optics: np.ndarray,
+    parameters: np.ndarray,
+    angles: np.ndarray,
+    absorbing: int,
+    precision: type,
+) -> Outputs:
+    new_viewing = np.ones(len(angles), bool)
+    new_viewing[1:] = (angles[1:] != angles[:-1]).any(axis=1)
+    outputs = _empty_outputs(len(parameters), len(optics), absorbing)
+    evaluate_rows(
+        optics,
+        viewings_of(model, angles[new_viewing]),
+        np.cumsum(new_viewing) - 1,
+        np.ascontiguousarray(parameters),
+        np.empty((len(NAMES), WIDTH), precision),
+        np.empty(SCRATCH_SHAPE, precision),
+        np.empty((2, len(optics), WIDTH), precision),
+        *outputs,
+    )
+    return outputs
 
 
 def _empty_outputs(count: int, wavelengths: int, absorbing: int) -> Outputs:

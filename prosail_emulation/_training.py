@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from ._bands import Bands
 from ._lanes import WIDTH
-from ._model import Prosail
+from ._model import Prosail, run_model
 from ._optics import PAR_COUNT, par_weights
 from ._parameters import NAMES, Ranges, Samples
 
@@ -48,7 +48,7 @@ def fit_basis(model: Prosail, bands: Bands, samples: Samples, tolerance: float) 
     """The fewest wavelengths that give the bands within an RMS error of ``tolerance``."""
     # One thread, so that the result does not depend on the number of cores.
     with threadpool_limits(1, "blas"):
-        outputs = model._run(samples, absorbing=PAR_COUNT)
+        outputs = run_model(model, samples, absorbing=PAR_COUNT)
         spectra = outputs.reflectance.astype(float)
         absorptance = outputs.absorptance.astype(float)
         targets, fapar = bands.resample(spectra), absorptance @ par_weights()

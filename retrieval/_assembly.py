@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from prosail_emulation import Bands, Emulator, ModelInputError, Prosail
+from prosail_emulation._emulator import serving
 from prosail_emulation._parameters import NAMES
 
 from ._config import SOIL_MODELS, Config, ParameterPrior
@@ -50,7 +51,7 @@ def build_emulator(bands: Bands, config: Config, source: EmulatorSource = None) 
     except ModelInputError as error:
         raise InputError(str(error)) from None
     try:
-        return given._serving(bands, model, ranges)
+        return serving(given, bands, model, ranges)
     except ModelInputError as error:
         raise InputError(
             f"The emulator does not fit this run: {error}. "

@@ -12,7 +12,7 @@ from prosail_emulation._optics import WAVELENGTHS
 
 from ._config import BandSettings
 from ._errors import InputError
-from .inversion._flags import FEWEST_BANDS
+from ._variables import FEWEST_BANDS
 from .readers._named_layers import layer_role
 from .readers._product import BandFacts, Found, check_length
 from .readers._sensors import (

@@ -1,6 +1,6 @@
 """One pixel of an image, or one row of a table, inverted in full."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ from ._progress import Progress
 from ._scene import Scene
 from ._table_opening import Spectra
 from ._variables import DIAGNOSTICS, NOT_INVERTED, STATISTICS, Flag, layer_slices
-from .inversion._inverter import Inverter, PixelPosterior
+from .inversion._inverter import Inverter
+from .outputs._pixel_result import PixelResult
 
 # A smooth picture of a posterior needs more draws than its quantiles do.
 _PICTURE_ESS = 3000
@@ -32,17 +33,6 @@ class Place(NamedTuple):
 class _Spectrum(NamedTuple):
     label: str
     rows: tuple[np.ndarray, np.ndarray, np.ndarray]  # reflectance, angles and mask, one row each
-
-
-@dataclass(frozen=True)
-class PixelResult:
-    label: str
-    observed: np.ndarray
-    posterior: PixelPosterior
-    statistics: dict[str, dict[str, float]]
-    diagnostics: dict[str, float]
-    flags: int
-    exact: bool
 
 
 def invert_pixel(

@@ -1,14 +1,11 @@
 """The main job: an image in, a folder of maps out."""
 
-import contextlib
-import time
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import rasterio
 
 from ._angles import require_sun
 from ._assembly import build_emulator, build_prior
@@ -17,40 +14,19 @@ from ._config import Config
 from ._grid import Window
 from ._opening import open_path
 from ._progress import Progress
+from ._report_sample import gather_report_data
 from ._run_record import finished_record, plan_of
-from ._scheduling import Scheduler, scheduler_for
+from ._running import RunOptions, Stopwatch
+from ._scheduling import LocalThreads, Scheduler, scheduler_for
 from ._variables import count_flags
 from .inversion._inverter import Inverter
 from .outputs._chunk_store import ChunkStore
 from .outputs._finished_run import FinishedRun
-from .outputs._folder import EMULATOR_FILE, REPORT_DATA_FILE, OutputFolder
-from .outputs._maps import MapLayers, write_maps
-from .outputs._pictures import true_colour
-from .outputs._report_data import gather_report_data
+from .outputs._folder import EMULATOR_FILE, QUICKLOOK_FILE, REPORT_DATA_FILE, OutputFolder
+from .outputs._maps import MapLayers, map_writers
 
-
-@dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    """How a run goes about its work; none of this but the emulator changes the results."""
-
-    command: tuple[str, ...] = ()  # that would reproduce the run
-    emulator: Path | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-    resume: bool = False
-    overwrite: bool = False
-    progress: Progress = field(default_factory=Progress)
-
-
-class Stopwatch:
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = {}
-
-    @contextlib.contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[stage] = round(time.perf_counter() - start, 3)
+_GDAL_CACHE_BYTES = 16_000_000
+_MOST_WRITERS = 4
 
 
 def invert_raster(path: Path, output: Path, config: Config, options: RunOptions) -> dict[str, Any]:
@@ -86,7 +62,7 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
                 resumed = _invert_chunks(job, store, scheduler, progress)
             with watch.timing("writing"):
                 maps = MapLayers(store, scene.grid, scene.placement)
-                write_maps(maps, inverter.variables, folder.staged, path.name, options.workers)
+                _write_maps(maps, inverter.variables, folder.staged, path.name, options.workers)
                 inverter.emulator.save(folder.staged / EMULATOR_FILE)
             counts: Counter[str] = Counter()
             for tile in maps.tiles():
@@ -99,8 +75,23 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
             return folder.publish(record)
 
 
+def _write_maps(
+    maps: MapLayers, variables: tuple[str, ...], folder: Path, title: str, workers: int | None
+) -> None:
+    def quicklook() -> None:
+        from .outputs._quicklook import draw_quicklook  # matplotlib loads beside the other writers.
+
+        draw_quicklook(maps.overview, variables, title, folder / QUICKLOOK_FILE)
+
+    writers = [quicklook, *map_writers(maps, variables, folder)]
+    threads = LocalThreads(min(LocalThreads(workers).workers, _MOST_WRITERS))
+    with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES):
+        threads.run(lambda write: write(), writers, lambda *_: None)
+
+
 def _write_report(run: FinishedRun, job: Job, maps: MapLayers) -> None:
-    from .outputs._report import write_report  # A refusal should not wait for matplotlib to load.
+    from .outputs._pictures import true_colour
+    from .outputs._report import write_report
 
     colour = true_colour(maps.overview("true_colour"))
     gather_report_data(job.scene, job.inverter, maps.store, colour).save(

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from prosail_emulation._emulator import basis_of
+
 from ._config import SOIL_MODELS, Config
 from ._errors import InputError
 from ._version import VERSION
@@ -90,7 +92,7 @@ def finished_record(
         "pixels": dict(counts),
         "seconds": dict(seconds),
         "emulator": {
-            "model_wavelengths": len(inverter.emulator._basis.indices),
+            "model_wavelengths": len(basis_of(inverter.emulator).indices),
             "error_on_prior_ranges": inverter.emulator.accuracy._asdict(),
             "error_on_posterior_draws": check._asdict(),
         },

@@ -8,6 +8,7 @@ from rasterio.transform import Affine
 from scipy.special import ndtr
 
 from prosail_emulation import Bands, Prosail
+from prosail_emulation._model import check_samples, run_model
 from prosail_emulation._optics import PAR_COUNT, par_weights
 from prosail_emulation._parameters import ANGLES, NAMES, RSOIL, Samples, fold_azimuth
 
@@ -98,13 +99,15 @@ def _observe(
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     angles = np.tile(angles, (len(parameters), 1))
-    outputs = model._run(model._check(Samples(parameters, angles, ())), absorbing=PAR_COUNT)
+    outputs = run_model(
+        model, check_samples(model, Samples(parameters, angles, ())), absorbing=PAR_COUNT
+    )
     spectra = bands.resample(outputs.reflectance)
     if noise:
         soil = np.zeros_like(spectra)
         if noise.soil:
             black = Samples(np.where(np.arange(len(NAMES)) == RSOIL, 0, parameters), angles, ())
-            soil = spectra - bands.resample(model._run(black).reflectance)
+            soil = spectra - bands.resample(run_model(model, black).reflectance)
         spectra = spectra + draw_errors(noise, bands.wavelengths, spectra, soil, random)
     return spectra, derived_variables(
         parameters, outputs.cover, outputs.absorptance @ par_weights()

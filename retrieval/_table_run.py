@@ -9,8 +9,8 @@ from ._assembly import build_emulator, build_prior, checked_inverter
 from ._chunks import nothing_to_invert
 from ._config import Config
 from ._errors import InputError
-from ._raster_run import RunOptions, Stopwatch
 from ._run_record import finished_record, plan_of
+from ._running import RunOptions, Stopwatch
 from ._scheduling import scheduler_for
 from ._table_opening import open_table
 from ._variables import count_flags

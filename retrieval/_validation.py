@@ -1,16 +1,15 @@
-"""Results against measurements: pair them up, and score them."""
+"""Find each measurement's result, in a table or on the maps."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from rasterio import features
 
 from ._errors import InputError
 from ._grid import LONGITUDE_LATITUDE, Grid, Window
+from ._scores import Pairs
 from ._variables import STATISTICS, VARIABLES
 from .outputs._finished_run import FinishedRun
 from .outputs._table import as_text
@@ -31,44 +30,6 @@ _COORDINATES = (
 )
 _MOST_PIXELS = 4_000_000
 _TILE = 512
-
-
-class Pairs(NamedTuple):
-    """One entry for each measurement; the estimates are NaN where there is no result."""
-
-    truth: np.ndarray
-    mean: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-    def complete(self) -> "Pairs":
-        known = np.isfinite(self.truth) & np.isfinite(self.mean)
-        return Pairs(*(values[known].astype(float) for values in self))
-
-
-@dataclass(frozen=True)
-class Score:
-    count: int
-    without_result: int
-    rmse: float
-    bias: float
-    r2: float  # 1 - squared error / variance of the truth; NaN if the truth is constant
-    coverage: float
-    interval_width: float
-
-
-def score(pairs: Pairs) -> Score:
-    truth, mean, low, high = pairs.complete()
-    squared = float(np.mean((mean - truth) ** 2))
-    return Score(
-        len(truth),
-        int(np.isfinite(pairs.truth).sum()) - len(truth),
-        squared**0.5,
-        float(np.mean(mean - truth)),
-        1 - squared / float(np.var(truth)) if np.ptp(truth) else np.nan,
-        float(np.mean((low <= truth) & (truth <= high))),
-        float(np.mean(high - low)),
-    )
 
 
 def pair_up(

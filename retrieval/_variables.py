@@ -53,6 +53,7 @@ class Flag(enum.IntFlag):
     BANDS_MISSING = 64
 
 
+FEWEST_BANDS = 4
 NOT_INVERTED = int(Flag.NO_DATA | Flag.MASKED | Flag.NOT_VEGETATION)
 UNTRUSTED = NOT_INVERTED | int(Flag.POOR_FIT)
 FLAG_LABELS = {

@@ -10,8 +10,7 @@ from rasterio.transform import Affine
 
 from benchmarks._harness import COMMAND
 from retrieval._variables import VARIABLES
-
-from .scenes import CENTRES, CRS, SUN, counts, maps_of, read, write_geotiff
+from tests.scenes import CENTRES, CRS, SUN, counts, maps_of, read, write_geotiff
 
 
 def test_invert_writes_the_documented_folder(command, tmp_path):

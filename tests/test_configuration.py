@@ -7,8 +7,7 @@ import pytest
 from retrieval import InputError
 from retrieval._assembly import build_model
 from retrieval._config_loading import PRESETS, load_config
-
-from .scenes import SUN, counts, write_geotiff
+from tests.scenes import SUN, counts, write_geotiff
 
 
 @pytest.mark.parametrize("preset", PRESETS)

@@ -10,8 +10,7 @@ import pytest
 from distributed import LocalCluster
 
 from retrieval._config_loading import load_config
-
-from .scenes import counts, write_geotiff
+from tests.scenes import counts, write_geotiff
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

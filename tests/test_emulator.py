@@ -6,8 +6,15 @@ import pytest
 from benchmarks._peers import package_spectrum
 from prosail_emulation import Bands, Emulator, EmulatorFileError, ModelInputError
 from prosail_emulation._parameters import ANGLES, NAMES
-
-from .scenes import CENTRES, SUN, TYPICAL, assert_same_folders, counts, emulator_for, write_geotiff
+from tests.scenes import (
+    CENTRES,
+    SUN,
+    TYPICAL,
+    assert_same_folders,
+    counts,
+    emulator_for,
+    write_geotiff,
+)
 
 
 def test_is_accurate_at_any_geometry():

@@ -8,8 +8,7 @@ from benchmarks.calibration import SMALLER_ERRORS
 from prosail_emulation import Bands
 from retrieval import Flag
 from retrieval._config_loading import load_config
-
-from .scenes import CENTRES, SUN, TYPICAL, WIDTHS, counts, maps_of, write_geotiff
+from tests.scenes import CENTRES, SUN, TYPICAL, WIDTHS, counts, maps_of, write_geotiff
 
 BANDS = Bands(CENTRES, WIDTHS)
 

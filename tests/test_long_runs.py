@@ -21,8 +21,7 @@ from benchmarks._harness import COMMAND
 from retrieval._chunks import Job
 from retrieval._grid import Window
 from retrieval.readers._gdal import GdalSource
-
-from .scenes import SUN, assert_same_folders, counts, emulator_for, read, write_geotiff
+from tests.scenes import SUN, assert_same_folders, counts, emulator_for, read, write_geotiff
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from benchmarks._peers import package_spectrum
 from prosail_emulation import Bands, ModelInputError, Prosail
+from prosail_emulation._model import run_model
 from prosail_emulation._optics import PAR_COUNT
 from prosail_emulation._parameters import ANGLES, NAMES, Samples
-
-from .scenes import TYPICAL
+from tests.scenes import TYPICAL
 
 BOX = {"n": (1, 3.2), "cab": (0, 110), "car": (0, 30), "ant": (0, 12), "cbrown": (0, 2)}
 BOX |= {"cw": (0, 0.06), "cm": (1e-6, 0.04), "lai": (0, 12), "ala": (0, 90), "hspot": (0, 1)}
@@ -75,7 +75,9 @@ def test_absorptance_and_cover_follow_from_the_packages_fluxes():
     tss, too, _, rdd, _, _, tsd = fluxes[:7]
     soil = np.mean(prosail.spectral_lib.soil, axis=0)
     absorbed = 1 - fluxes[13] - (1 - soil) * (tss + tsd) / (1 - soil * rdd)
-    outputs = Prosail()._run(Samples.from_names(TYPICAL | {"sun_zenith": 40}), absorbing=PAR_COUNT)
+    outputs = run_model(
+        Prosail(), Samples.from_names(TYPICAL | {"sun_zenith": 40}), absorbing=PAR_COUNT
+    )
     np.testing.assert_allclose(outputs.absorptance[0], absorbed[:PAR_COUNT], atol=1e-5)
     assert outputs.cover[0] == pytest.approx(1 - too, abs=1e-6)
 

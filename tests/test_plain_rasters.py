@@ -20,8 +20,7 @@ from retrieval.readers._detection import read_product
 from retrieval.readers._envi_header import parse_header
 from retrieval.readers._spectral_tables import parse_wavelengths
 from retrieval.readers._text import decode, split_rows
-
-from .scenes import (
+from tests.scenes import (
     CENTRES,
     CRS,
     SUN,

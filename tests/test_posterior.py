@@ -19,6 +19,9 @@ from benchmarks.calibration import (
 )
 from benchmarks.reference import emcee_moments, log_posterior_of
 from prosail_emulation import Bands
+from prosail_emulation._bands import take_bands
+from prosail_emulation._emulator import serving
+from prosail_emulation._model import run_model
 from prosail_emulation._optics import PAR_COUNT, par_weights
 from prosail_emulation._parameters import NAMES, Samples
 from retrieval import Flag
@@ -26,8 +29,7 @@ from retrieval._assembly import build_prior, checked_inverter
 from retrieval._config_loading import load_config
 from retrieval.inversion._inverter import Inverter
 from retrieval.inversion._refinement import ERROR_LIMIT
-
-from .scenes import CENTRES, SUN, TYPICAL, WIDTHS, emulator_for
+from tests.scenes import CENTRES, SUN, TYPICAL, WIDTHS, emulator_for
 
 BANDS = Bands(CENTRES, WIDTHS)
 DENSE_BANDS = Bands(np.arange(420, 2450, 20), 15)
@@ -70,7 +72,7 @@ def test_thin_ridges_are_covered_or_flagged():
 def test_derived_variables_are_calibrated_too():
     inverter, truth, spectra = simulated("defaults")
     samples = Samples(truth, harness.nadir_angles(len(truth)), ())
-    outputs = inverter.emulator.model._run(samples, absorbing=PAR_COUNT)
+    outputs = run_model(inverter.emulator.model, samples, absorbing=PAR_COUNT)
     lai, cab, cw = (truth[:, NAMES.index(name)] for name in ("lai", "cab", "cw"))
     derived = {"ccc": lai * cab / 100, "cwc": lai * cw * 1e4, "fcover": outputs.cover}
     derived["fapar"] = outputs.absorptance @ par_weights()
@@ -202,8 +204,8 @@ def test_a_missing_band_is_as_good_as_no_band():
     inverter, _, spectra = simulated("defaults")
     kept = np.arange(len(CENTRES)) % 3 != 1
     gapped = harness.invert_spectra(inverter, np.where(kept, spectra[:30], np.nan))
-    fewer = emulator_for()._serving(
-        BANDS._take(kept), inverter.emulator.model, inverter.prior.ranges
+    fewer = serving(
+        emulator_for(), take_bands(BANDS, kept), inverter.emulator.model, inverter.prior.ranges
     )
     without = harness.invert_spectra(
         Inverter(fewer, inverter.prior, inverter.config), spectra[:30, kept]

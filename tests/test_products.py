@@ -17,8 +17,7 @@ import retrieval
 from benchmarks import _harness as harness
 from prosail_emulation import Bands, Prosail
 from retrieval import Flag, InputError
-
-from .scenes import (
+from tests.scenes import (
     CRS,
     MAP_INFO,
     TRANSFORM,

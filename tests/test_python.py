@@ -8,8 +8,7 @@ from rasterio.transform import Affine
 import prosail_emulation
 import retrieval
 from retrieval import sampling
-
-from .scenes import (
+from tests.scenes import (
     CENTRES,
     CRS,
     SUN,

@@ -9,8 +9,7 @@ import pytest
 from retrieval._grid import Window
 from retrieval.readers._detection import read_product
 from retrieval.readers._envi_header import parse_header
-
-from .scenes import read
+from tests.scenes import read
 
 SUN = ["--sun-zenith", 35]
 HARVARD = "NEON_D01_HARV_DP3_726000_4699000_reflectance_crop.tif"

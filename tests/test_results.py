@@ -20,8 +20,16 @@ from rasterio import warp
 from rasterio.transform import Affine
 
 import retrieval
-
-from .scenes import CENTRES, CRS, SUN, TRANSFORM, assert_same_folders, counts, read, write_geotiff
+from tests.scenes import (
+    CENTRES,
+    CRS,
+    SUN,
+    TRANSFORM,
+    assert_same_folders,
+    counts,
+    read,
+    write_geotiff,
+)
 
 NO_DATA, WATER, GAP = (0, 0), (0, 1), (0, 2)
 

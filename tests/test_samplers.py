@@ -10,8 +10,7 @@ from scipy import stats
 import retrieval
 from retrieval import InputError
 from retrieval.sampling import METHODS, InverseProblem, sample
-
-from .scenes import CENTRES, SUN, TYPICAL, counts, write_geotiff
+from tests.scenes import CENTRES, SUN, TYPICAL, counts, write_geotiff
 
 
 class Known(NamedTuple):

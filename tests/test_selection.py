@@ -11,8 +11,7 @@ from rasterio.transform import Affine
 import retrieval
 from retrieval import Flag, InputError
 from retrieval._sun import sun_position
-
-from .scenes import CRS, SUN, TRANSFORM, assert_same_maps, counts, maps_of, write_geotiff
+from tests.scenes import CRS, SUN, TRANSFORM, assert_same_maps, counts, maps_of, write_geotiff
 
 
 @pytest.fixture

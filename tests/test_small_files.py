@@ -10,8 +10,7 @@ from retrieval.readers._envi_header import parse_header, place_on_map
 from retrieval.readers._geojson import read_features
 from retrieval.readers._spectral_tables import read_responses, read_wavelengths
 from retrieval.readers._table import Hints, read_table
-
-from .scenes import MAP_INFO, TRANSFORM
+from tests.scenes import MAP_INFO, TRANSFORM
 
 CURVES = "440,0,0\n450,1,0\n460,0.5,0\n540,0,0.25\n550,0,1\n560,0,0\n"
 

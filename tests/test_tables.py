@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 from retrieval import Flag, InputError
 from retrieval._config_loading import load_config
 from retrieval._table_opening import open_table
-
-from .scenes import CENTRES, SUN, counts
+from tests.scenes import CENTRES, SUN, counts
 
 SPECTRA = counts().reshape(len(CENTRES), -1).T[:5] / 10_000
 NAMES = ["Zürich", "a, b", "c", "d", "e"]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from rasterio import warp
 
-from .scenes import CRS, SUN, counts, read, write_geotiff
+from tests.scenes import CRS, SUN, counts, read, write_geotiff
 
 RESULT = (
     "plot,field_lai,lai_mean,lai_q05,lai_q95\na,1,2,1.5,3\nb,2,2,1,3\nc,3,5,2,6\nd,4,,,\ne,,1,0,2\n"

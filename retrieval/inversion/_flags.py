@@ -3,10 +3,9 @@
 import numpy as np
 
 from .._config import Noise
-from .._variables import BIAS, CHI2, RMSE, STATISTICS, VARIABLES, Flag
+from .._variables import BIAS, CHI2, FEWEST_BANDS, RMSE, STATISTICS, VARIABLES, Flag
 from ._prior import Prior
 
-FEWEST_BANDS = 4
 # Noise and the hot spot take real reflectance a little beyond 0 and 1, but never this far.
 _POSSIBLE_REFLECTANCE = (-0.25, 1.45)
 _BLUE_NM = ((450, 510),)

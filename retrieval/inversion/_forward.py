@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from prosail_emulation import Emulator
+from prosail_emulation._bands import responses_of
 from prosail_emulation._compiler import compiled
+from prosail_emulation._emulator import basis_of
 from prosail_emulation._forward import SCRATCH_SHAPE, evaluate_block
 from prosail_emulation._lanes import WIDTH, load, single, store
+from prosail_emulation._model import optics_of, viewings_of
 from prosail_emulation._optics import par_weights
 
 from ._algebra import DIMENSION, aligned_zeros
@@ -36,9 +39,9 @@ class Forward(NamedTuple):
 
 def build_forward(emulator: Emulator, prior: Prior, exact: bool) -> tuple[Forward, np.ndarray]:
     """The model, looking straight down at noon, and the map from its outputs to the bands."""
-    optics, basis = emulator.model._optics, emulator._basis
+    optics, basis = optics_of(emulator.model), basis_of(emulator)
     if exact:
-        responses, to_fapar = emulator.bands._responses, par_weights()
+        responses, to_fapar = responses_of(emulator.bands), par_weights()
         to_bands = np.eye(len(responses))
     else:
         optics, responses = optics[basis.indices], np.zeros((0, 1))
@@ -47,7 +50,7 @@ def build_forward(emulator: Emulator, prior: Prior, exact: bool) -> tuple[Forwar
     forward = Forward(
         prior.record,
         optics,
-        emulator.model._viewings(np.zeros((1, 3))),
+        viewings_of(emulator.model, np.zeros((1, 3))),
         to_fapar.astype(np.float32),
         responses.astype(np.float32),
         np.array(spans, dtype=np.int64).reshape(-1, 2),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from prosail_emulation import Emulator
+from prosail_emulation._model import viewings_of
 
 from .._config import Config, Sampler
 from .._variables import BIAS, DERIVED, DIAGNOSTICS, ESS, NOT_INVERTED, STATISTICS, VARIABLES, Flag
@@ -166,7 +167,7 @@ class Inverter:
         order = np.argsort(group, kind="stable")
         groups = np.split(order, np.cumsum(np.bincount(group))[:-1])
         for geometry, rows in zip(geometries, groups, strict=True):
-            work.forward.viewing[:] = self.emulator.model._viewings(geometry[None])
+            work.forward.viewing[:] = viewings_of(self.emulator.model, geometry[None])
             invert_pixels(work, spectra, streams, rows, statistics, diagnostics)
         return statistics, diagnostics
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from prosail_emulation._emulator import basis_of
+
 from .._config import Sampler
 from .._variables import BIAS, STATISTICS, VARIABLES
 from ..sampling import Posterior, sample
@@ -75,7 +77,7 @@ class PixelSampler:
         if method == "bis":
             return {"pool": _POOL_OVER_BUDGET * budget}
         if method == "transport":
-            coarse = max(round(_COARSE_SHARE * len(problem.emulator._basis.indices)), 1)
+            coarse = max(round(_COARSE_SHARE * len(basis_of(problem.emulator).indices)), 1)
             return {
                 "fidelities": [functools.partial(_fidelity, problem, n) for n in (coarse, None)]
             }

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from prosail_emulation import Emulator
+from prosail_emulation._emulator import basis_of, emulated_bands, nested_map
+from prosail_emulation._model import run_model
 from prosail_emulation._parameters import NAMES, Samples
 
 from .._variables import derived_variables
@@ -21,8 +23,11 @@ _PRIOR_DRAWS = 8192
 
 
 def _variables(emulator: Emulator, parameters: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    basis, samples = emulator._basis, Samples(parameters, np.tile(angles, (len(parameters), 1)), ())
-    outputs = emulator.model._run(samples, basis.indices, len(basis.indices))
+    basis, samples = (
+        basis_of(emulator),
+        Samples(parameters, np.tile(angles, (len(parameters), 1)), ()),
+    )
+    outputs = run_model(emulator.model, samples, basis.indices, len(basis.indices))
     fapar = np.clip(outputs.absorptance @ basis.to_fapar, 0, 1)
     return derived_variables(parameters, outputs.cover, fapar)
 
@@ -52,15 +57,17 @@ class PixelProblem:
 
     def outputs(self, parameters: np.ndarray, count: int | None = None) -> np.ndarray:
         """Reflectance at the emulator's wavelengths, or at the first ``count`` of them."""
-        indices = self.emulator._basis.indices[:count]
-        return self.emulator.model._run(self.samples(parameters), indices).reflectance
+        indices = basis_of(self.emulator).indices[:count]
+        return run_model(self.emulator.model, self.samples(parameters), indices).reflectance
 
     def spectra(self, parameters: np.ndarray, exact: bool) -> np.ndarray:
         if not exact:
-            return self.emulator._predict(self.samples(parameters))
+            return emulated_bands(self.emulator, self.samples(parameters))
         parts = np.array_split(parameters, 1 + len(parameters) // _FULL_MODEL_BATCH)
         model, bands = self.emulator.model, self.emulator.bands
-        return np.vstack([bands.resample(model._run(self.samples(p)).reflectance) for p in parts])
+        return np.vstack(
+            [bands.resample(run_model(model, self.samples(p)).reflectance) for p in parts]
+        )
 
     def exact_log_likelihood(self, parameters: np.ndarray) -> np.ndarray:
         return self.errors.log_likelihood(self.spectra(parameters, exact=True))
@@ -71,7 +78,7 @@ class PixelProblem:
         """With ``count``, by the coarser emulator that is nested in this one."""
         outputs = self.outputs(parameters, count)
         return self.reduced_log_likelihood(
-            outputs @ self.emulator._nested(count) if count else outputs
+            outputs @ nested_map(self.emulator, count) if count else outputs
         )
 
     def reduced_log_likelihood(self, outputs: np.ndarray) -> np.ndarray:
@@ -82,7 +89,7 @@ class PixelProblem:
 
     @functools.cached_property
     def _reduced_factor(self) -> np.ndarray:
-        columns = np.column_stack([self.emulator._basis.to_bands, self.errors.bands["observed"]])
+        columns = np.column_stack([basis_of(self.emulator).to_bands, self.errors.bands["observed"]])
         return np.asarray(np.linalg.qr(self.errors.whitened(columns), mode="r"))
 
 
@@ -97,7 +104,7 @@ class EnrichedEmulator:
     _RIDGE = 1e-3
 
     def __init__(self, problem: PixelProblem) -> None:
-        self._problem, size = problem, len(problem.emulator._basis.indices)
+        self._problem, size = problem, len(basis_of(problem.emulator).indices)
         self._nested = max(round(self._NESTED_SHARE * size), 1)
         self._features, self._shortfalls = np.zeros((0, size + 1)), np.zeros(0)
         self._correction: np.ndarray = np.zeros(size + 1)
@@ -127,7 +134,7 @@ class EnrichedEmulator:
         outputs = problem.outputs(problem.parameters(points))
         emulated = problem.reduced_log_likelihood(outputs)
         coarse = problem.reduced_log_likelihood(
-            outputs[:, : self._nested] @ problem.emulator._nested(self._nested)
+            outputs[:, : self._nested] @ nested_map(problem.emulator, self._nested)
         )
         return (
             np.column_stack([outputs, np.ones(len(outputs))]),

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from prosail_emulation._emulator import refitted
 from prosail_emulation._parameters import Samples
 
 from ._inverter import Inverter
@@ -42,7 +43,7 @@ def refine(
             emulator = inverter.emulator
             shrink = np.clip(0.6 * ERROR_LIMIT / check.log_likelihood_sd, 0.03, 0.6)
             refined = replace(
-                inverter, emulator=emulator._refined(draws, shrink * emulator.accuracy.rms)
+                inverter, emulator=refitted(emulator, draws, shrink * emulator.accuracy.rms)
             )
             new_check, draws = _measure(refined, spectra, angles)
             if new_check.log_likelihood_sd >= check.log_likelihood_sd:

@@ -1,4 +1,4 @@
-"""Finished chunks to the final maps and the quicklook."""
+"""Finished chunks to the final maps."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -6,20 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import rasterio
 
 from .._grid import Grid, Window
-from .._scheduling import LocalThreads
 from .._variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag
 from ..readers._layers import placed
 from ..readers._product import Placement
 from ._chunk_store import ChunkStore
-from ._folder import QUICKLOOK_FILE
 from ._geotiff import TILE, write_cog
-from ._pictures import overview
-
-_GDAL_CACHE_BYTES = 16_000_000
-_MOST_WRITERS = 4
+from ._overview import overview
 
 
 @dataclass(frozen=True)
@@ -41,22 +35,18 @@ class MapLayers:
         return overview(functools.partial(self.read, name), self.grid)
 
 
-def write_maps(
-    maps: MapLayers, variables: tuple[str, ...], folder: Path, title: str, workers: int | None
-) -> None:
+def map_writers(
+    maps: MapLayers, variables: tuple[str, ...], folder: Path
+) -> list[Callable[[], None]]:
+    """One task for each file, so that several can be written at once."""
+
     def cog(
         name: str, units: dict[str, str], meaning: str, dtype: str = "float32"
     ) -> Callable[[], None]:
         read, tags = functools.partial(maps.read, name), {"long_name": meaning}
         return lambda: write_cog(folder / f"{name}.tif", maps.grid, read, units, tags, dtype)
 
-    def quicklook() -> None:
-        from ._quicklook import draw_quicklook
-
-        draw_quicklook(maps.overview, variables, title, folder / QUICKLOOK_FILE)
-
-    writers = [
-        quicklook,
+    return [
         *(
             cog(n, dict.fromkeys(STATISTICS, VARIABLES[n].unit), VARIABLES[n].meaning)
             for n in variables
@@ -64,6 +54,3 @@ def write_maps(
         cog("diagnostics", {name: each.unit for name, each in DIAGNOSTICS.items()}, "diagnostics"),
         cog("flags", {"flags": "1"}, FLAG_BITS, "uint8"),
     ]
-    threads = LocalThreads(min(LocalThreads(workers).workers, _MOST_WRITERS))
-    with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES):
-        threads.run(lambda write: write(), writers, lambda *_: None)

@@ -1,10 +1,7 @@
 """What the quicklook and the report share: small views of maps, and their colours."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from .._grid import Grid, Window
 from .._variables import FLAG_LABELS, UNTRUSTED, Flag
 
 BACKGROUND = "#d9d9d9"
@@ -21,23 +18,6 @@ FLAG_COLOURS = {
 }
 UNFLAGGED = "#cfe8c0"
 FLAG_LEGEND = {"none": UNFLAGGED} | {FLAG_LABELS[flag]: each for flag, each in FLAG_COLOURS.items()}
-
-_LONGEST_SIDE = 400
-_TILE = 512
-
-
-def overview_step(grid: Grid) -> int:
-    return -(-max(grid.height, grid.width) // _LONGEST_SIDE)
-
-
-def overview(read: Callable[[Window], np.ndarray], grid: Grid) -> np.ndarray:
-    """Every so many pixels, to fit a small picture."""
-    step = overview_step(grid)
-    rows: dict[int, list[np.ndarray]] = {}
-    for tile in grid.whole.tiles(_TILE, _TILE):
-        values = read(tile)[:, -tile.row % step :: step, -tile.col % step :: step]
-        rows.setdefault(tile.row, []).append(values.copy())
-    return np.block(list(rows.values()))
 
 
 def true_colour(reflectance: np.ndarray) -> np.ndarray:

@@ -14,11 +14,11 @@ from scipy.ndimage import gaussian_filter
 
 from prosail_emulation._parameters import NAMES
 
-from .._pixel_run import PixelResult
 from .._variables import VARIABLES, flag_labels
 from ..inversion._pixel_problem import prior_variables
 from ._charts import unbroken_runs
 from ._files import replacing
+from ._pixel_result import PixelResult
 
 _POSTERIOR, _PALE, _PRIOR, _DOUBTED = "#0072b2", "#a6cee3", "#999999", "#d55e00"
 _BINS = 32
@@ -30,15 +30,6 @@ _SD_OF_90_PERCENT = 1.645
 class _Draws(NamedTuple):
     values: np.ndarray  # one row a variable
     weights: np.ndarray
-
-
-def write_draws(result: PixelResult, path: Path) -> None:
-    parameters, weights, problem = result.posterior
-    with replacing(path) as partial:
-        table = np.column_stack([weights, problem.variables(parameters)])
-        np.savetxt(
-            partial, table, "%.7g", ",", header=",".join(["weight", *VARIABLES]), comments=""
-        )
 
 
 def draw_pixel(result: PixelResult, names: Sequence[str], path: Path) -> None:

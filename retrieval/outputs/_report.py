@@ -22,6 +22,7 @@ from ._charts import Chart
 from ._files import replacing
 from ._finished_run import FinishedRun
 from ._folder import REPORT_DATA_FILE, REPORT_FILE
+from ._overview import overview, overview_step
 from ._report_data import ReportData
 
 _COLOUR_LEVELS = 48
@@ -61,17 +62,17 @@ class Panel(NamedTuple):
 def write_report(run: FinishedRun) -> Path:
     data, record = ReportData.load(run.folder / REPORT_DATA_FILE), run.record
 
-    def overview(name: str) -> np.ndarray:
-        return pictures.overview(functools.partial(run.read, name), run.grid)
+    def thinned(name: str) -> np.ndarray:
+        return overview(functools.partial(run.read, name), run.grid)
 
-    flags = overview("flags")[0]
+    flags = thinned("flags")[0]
     page = _template().render(
         record=record,
         title=Path(record["input"]).name,
         reading=describe_reading(record["reading"]),
         command=shlex.join(record["command"]),
         configuration=json.dumps(record["configuration"], indent=1, ensure_ascii=False),
-        step=pictures.overview_step(run.grid),
+        step=overview_step(run.grid),
         tallness=flags.shape[0] / flags.shape[1],
         true_colour=_address(Image.fromarray(data.true_colour)),
         flag_map=_address(Image.fromarray(pictures.flag_colours(flags))),
@@ -87,7 +88,7 @@ def write_report(run: FinishedRun) -> Path:
             for statistic, name in pictures.COLOUR_MAPS.items()
         },
         panels=[
-            _panel(name, pictures.trusted(overview(name)[:2], flags), data)
+            _panel(name, pictures.trusted(thinned(name)[:2], flags), data)
             for name in by_interest(run.variables)
         ],
         data=data,

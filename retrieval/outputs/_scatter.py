@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._validation import Pairs, score
+from .._scores import Pairs, score
 from .._variables import VARIABLES
 from ._files import replacing
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._variables import FEWEST_BANDS
 from ._named_layers import layer_role
 from ._product import BandFacts, Found
 from ._sensors import band_name
@@ -25,7 +26,6 @@ from ._text import (
 from ._wavelengths import label_wavelength
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", *WORKBOOKS)
-_FEWEST_BANDS = 4
 _MOST_TITLE_ROWS = 100
 _FIGURE = re.compile(r"[0-9]+([.,][0-9]*)?(e[-+]?[0-9]+)?a?")
 _DAMAGED_LABEL = re.compile(r"^#.*[!?]|[0-9]{3}")
@@ -132,7 +132,7 @@ def _find_layout(rows: list[Row], hints: Hints, name: str) -> _Layout:
 
 
 def _has_numbers(row: Row) -> bool:
-    return sum(to_number(cell) is not None for cell in row.cells) >= _FEWEST_BANDS
+    return sum(to_number(cell) is not None for cell in row.cells) >= FEWEST_BANDS
 
 
 def _band_labels(labels: Sequence[str], hints: Hints, name: str, strict: bool) -> list[int]:
@@ -143,7 +143,7 @@ def _band_labels(labels: Sequence[str], hints: Hints, name: str, strict: bool) -
             families["known"].append(place)
         elif len(label) < 80 and (label_wavelength(label) or band_name(label)):
             families[_FIGURE.sub("#", label.lower())].append(place)
-    large = [places for places in families.values() if len(places) >= _FEWEST_BANDS]
+    large = [places for places in families.values() if len(places) >= FEWEST_BANDS]
     bare = families.get("#", [])
     if bare in large and (strict or not _could_be_wavelengths([labels[p] for p in bare], labels)):
         large.remove(bare)
@@ -231,7 +231,7 @@ def _unlabelled(rows: list[Row], hints: Hints, name: str) -> _Layout:
         if len(columns) == hints.band_count:
             return _Layout(header, records, [f"line {row.line}" for row in body], columns)
     raise InputError(
-        f"{name} has no row or first column of {_FEWEST_BANDS} or more wavelengths, in order, or "
+        f"{name} has no row or first column of {FEWEST_BANDS} or more wavelengths, in order, or "
         "band names. Label the bands (450, 450 nm, B2), or give --wavelengths with one line for "
         "each column of numbers."
     )
