@@ -11,14 +11,10 @@ from typing import Any
 import numpy as np
 
 from prosail_emulation import Bands
-from retrieval._assembly import build_emulator, build_prior
-from retrieval._band_choice import bands_from_settings
-from retrieval._config import Config
-from retrieval._config_loading import load_config
-from retrieval._opening import open_path
-from retrieval._scene import Scene
-from retrieval._variables import DIAGNOSTICS, STATISTICS, layer_slices
-from retrieval.inversion._inverter import Inverter
+from retrieval.config import Config, load_config
+from retrieval.inversion import Inverter, build_emulator, build_prior
+from retrieval.scene import Scene, bands_from_settings, open_path
+from retrieval.variables import DIAGNOSTICS, STATISTICS, layer_slices
 
 DATA = Path(os.environ.get("PROSAIL_RETRIEVAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "prosail_retrieval_cli"]

@@ -9,10 +9,10 @@ import prosail
 from scipy.optimize import least_squares
 
 from prosail_emulation import Bands
-from prosail_emulation._parameters import NAMES
-from retrieval._config import Config, Noise
-from retrieval.inversion._inverter import Inverter
-from retrieval.inversion._prior import Prior
+from prosail_emulation.inputs import NAMES
+from retrieval.config import Config, Noise
+from retrieval.inversion import Inverter
+from retrieval.inversion.prior import Prior
 
 from ._harness import Results
 

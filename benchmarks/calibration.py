@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from prosail_emulation import Bands
-from prosail_emulation._parameters import NAMES
+from prosail_emulation.inputs import NAMES
 from retrieval import Flag
-from retrieval._assembly import checked_inverter
-from retrieval._config_loading import load_config
-from retrieval.inversion._inverter import Inverter
+from retrieval.config import load_config
+from retrieval.inversion import Inverter, checked_inverter
 
 from . import _harness as harness
 from ._harness import SUN_ZENITH, Results, coverage, print_header, print_row

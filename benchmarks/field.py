@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from retrieval._config_loading import load_config
-from retrieval._scores import Pairs, score
-from retrieval._table_opening import open_table
-from retrieval.readers._records import read_records
+from retrieval.config import load_config
+from retrieval.field import Pairs, score
+from retrieval.readers.tables import read_records
+from retrieval.scene import open_table
 
 from . import _harness as harness
 from ._harness import Results, print_header, print_row

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from prosail_emulation._parameters import NAMES
-from retrieval._config_loading import METHODS, load_config
-from retrieval.inversion._inverter import Inverter
-from retrieval.sampling._weights import moments, normalised
+from prosail_emulation.inputs import NAMES
+from retrieval.config import METHODS, load_config
+from retrieval.inversion import Inverter
+from retrieval.sampling.shared import moments, normalised
 
 from . import _harness as harness
 from ._harness import print_header, print_row

@@ -5,10 +5,10 @@ import prosail
 from threadpoolctl import threadpool_limits
 
 from prosail_emulation import Emulator, Prosail
-from prosail_emulation._emulator import basis_of
-from prosail_emulation._parameters import NAMES
-from retrieval._assembly import build_prior
-from retrieval._config_loading import load_config
+from prosail_emulation.emulator import basis_of
+from prosail_emulation.inputs import NAMES
+from retrieval.config import load_config
+from retrieval.inversion import build_prior
 
 from ._harness import MOSAIC, SUN_ZENITH, is_quick, print_header, print_row, real_scene, seconds
 from ._peers import package_spectrum

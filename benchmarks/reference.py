@@ -6,11 +6,10 @@ import emcee
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from prosail_emulation._parameters import NAMES
-from retrieval._chunks import Job
-from retrieval._config_loading import load_config
-from retrieval._scheduling import LocalThreads
-from retrieval.inversion._inverter import Inverter
+from prosail_emulation.inputs import NAMES
+from retrieval.config import load_config
+from retrieval.inversion import Inverter
+from retrieval.runs import Job, LocalThreads
 
 from . import _harness as harness
 from ._harness import SUN_ZENITH, print_header, print_row

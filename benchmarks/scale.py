@@ -8,8 +8,8 @@ from pathlib import Path
 import psutil
 from distributed import Client, LocalCluster
 
-from retrieval._grid import Window
-from retrieval._scheduling import Cluster, LocalThreads, Scheduler
+from retrieval.grid import Window
+from retrieval.runs import Cluster, LocalThreads, Scheduler
 
 from ._harness import COMMAND, is_quick, print_header, print_row, seconds
 

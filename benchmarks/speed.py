@@ -8,15 +8,14 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from prosail_emulation._parameters import NAMES
+from prosail_emulation.inputs import NAMES
 from retrieval import Flag
-from retrieval._chunks import Job, probe_scene
-from retrieval._config_loading import load_config
-from retrieval._scene import Scene
-from retrieval._scheduling import LocalThreads
-from retrieval._variables import NOT_INVERTED
-from retrieval.inversion._inverter import Inverter
-from retrieval.outputs._chunk_store import ChunkStore
+from retrieval.config import load_config
+from retrieval.inversion import Inverter
+from retrieval.outputs import ChunkStore
+from retrieval.runs import Job, LocalThreads, probe_scene
+from retrieval.scene import Scene
+from retrieval.variables import NOT_INVERTED
 
 from . import _harness as harness
 from ._harness import COMMAND, MOSAIC, SUN_ZENITH, TILE, Results, print_header, print_row, seconds

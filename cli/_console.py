@@ -12,8 +12,8 @@ from numba.core import event
 from rich import progress as bars
 from rich.console import Console
 
-from retrieval._progress import Progress
-from retrieval._variables import FLAG_LABELS
+from retrieval.runs import Progress
+from retrieval.variables import FLAG_LABELS
 
 _FIRST_LOG_SECONDS = 5.0
 _LONGEST_LOG_SECONDS = 60.0

@@ -20,7 +20,7 @@ def demo(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Simulate a small farmland scene, invert it, and print the errors against the truth."""
-    from retrieval.outputs._files import check_new_file, replacing
+    from retrieval.outputs import check_new_file, replacing
 
     scene, maps, recipe = directory / "scene.tif", directory / "maps", directory / "demo.toml"
     for path in (recipe, scene):

@@ -28,10 +28,9 @@ def train(
     settings = options.settings_of(locals())
 
     from retrieval import InputError
-    from retrieval._assembly import build_emulator
-    from retrieval._band_choice import bands_from_settings
-    from retrieval._inputs import open_input
-    from retrieval.outputs._files import check_new_file, replacing
+    from retrieval.inversion import build_emulator
+    from retrieval.outputs import check_new_file, replacing
+    from retrieval.scene import bands_from_settings, open_input
 
     from ._console import console
 

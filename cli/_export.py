@@ -28,8 +28,7 @@ def export(
     quiet: options.Quiet = False,
 ) -> None:
     """Write chosen maps as one GeoTIFF (a band each), or as CF NetCDF or Zarr."""
-    from retrieval.outputs._export import choose, export_maps
-    from retrieval.outputs._finished_run import FinishedRun
+    from retrieval.outputs import FinishedRun, choose, export_maps
 
     run = FinishedRun.open(maps)
     choice = choose(run, variable or [], statistic or [], drop_flagged, keep_flag or [])

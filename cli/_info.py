@@ -26,8 +26,7 @@ def info(
     """Show how an input will be read, and where each fact comes from."""
     settings = options.settings_of(locals())
 
-    from retrieval._description import describe_reading
-    from retrieval._inputs import open_input
+    from retrieval.scene import describe_reading, open_input
 
     opened = open_input(input, settings)
     if as_json:

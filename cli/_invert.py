@@ -48,11 +48,9 @@ def invert(
     arguments = dict(locals())
     settings = options.settings_of(arguments)
 
-    from retrieval._raster_run import invert_raster
-    from retrieval._running import RunOptions
-    from retrieval._table_run import invert_table
-    from retrieval.outputs._folder import REPORT_FILE, is_unfinished
-    from retrieval.readers._table import is_table
+    from retrieval.outputs import REPORT_FILE, is_unfinished
+    from retrieval.readers.tables import is_table
+    from retrieval.runs import RunOptions, invert_raster, invert_table
 
     from ._console import console, summary
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from retrieval._config import Config
+    from retrieval.config import Config
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -104,6 +104,6 @@ Quiet = Annotated[bool, _option("Running", "Print nothing but errors.", "--quiet
 
 def settings_of(arguments: dict[str, Any]) -> "Config":
     """The configuration that a command's arguments describe."""
-    from retrieval._config_loading import config_from_arguments
+    from retrieval.config import config_from_arguments
 
     return config_from_arguments(arguments)

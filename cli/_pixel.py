@@ -47,12 +47,11 @@ def pixel(
     settings = options.settings_of(locals())
 
     from retrieval import InputError
-    from retrieval._assembly import build_prior
-    from retrieval._pixel_run import Place, invert_pixel
-    from retrieval._variables import DERIVED, STATISTICS, VARIABLES, chosen_names, flag_labels
-    from retrieval.outputs._files import check_figure_name, check_new_file
-    from retrieval.outputs._pixel_result import write_draws
-    from retrieval.outputs._pixel_view import draw_pixel
+    from retrieval.inversion import build_prior
+    from retrieval.outputs import check_figure_name, check_new_file, write_draws
+    from retrieval.report import draw_pixel
+    from retrieval.runs import Place, invert_pixel
+    from retrieval.variables import DERIVED, STATISTICS, VARIABLES, chosen_names, flag_labels
 
     from ._console import console
 

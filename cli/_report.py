@@ -3,9 +3,8 @@ from . import _options as options
 
 def report(maps: options.Maps) -> None:
     """Rebuild report.html from a folder of maps; the input is not needed."""
-    from retrieval.outputs._files import check_writable
-    from retrieval.outputs._finished_run import FinishedRun
-    from retrieval.outputs._report import write_report
+    from retrieval.outputs import FinishedRun, check_writable
+    from retrieval.report import write_report
 
     run = FinishedRun.open(maps)
     check_writable(maps)

@@ -28,9 +28,9 @@ def simulate(
     settings = options.settings_of(locals())
 
     from retrieval import InputError
-    from retrieval._band_choice import bands_from_settings
-    from retrieval._simulation import DEFAULT_BANDS, simulate_scene, truth_path
-    from retrieval.outputs._files import check_new_file
+    from retrieval.outputs import check_new_file
+    from retrieval.runs import DEFAULT_BANDS, simulate_scene, truth_path
+    from retrieval.scene import bands_from_settings
 
     from ._console import console
 

@@ -28,10 +28,9 @@ def validate(
 ) -> None:
     """Compare results with measurements: RMSE, bias, R², coverage and a scatter plot."""
     from retrieval import InputError
-    from retrieval._scores import score
-    from retrieval._validation import pair_up
-    from retrieval.outputs._files import check_figure_name, check_new_file
-    from retrieval.outputs._scatter import draw_scatter
+    from retrieval.field import pair_up, score
+    from retrieval.outputs import check_figure_name, check_new_file
+    from retrieval.report import draw_scatter
 
     if any("=" not in pair for pair in column or ()):
         raise InputError("--column takes a variable and a name, such as --column lai=LAI_2000.")

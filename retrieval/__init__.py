@@ -3,17 +3,18 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from ._errors import InputError
-from ._version import VERSION as __version__
+from .errors import InputError
+from .version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from ._api import invert, open_maps, open_scene
-    from ._variables import Flag
+    from retrieval.api import invert, open_maps, open_scene
+
+    from .variables import Flag
 
 __all__ = ["Flag", "InputError", "__version__", "invert", "open_maps", "open_scene"]
 
 # Loaded on first use, so that the command line starts without xarray and numba.
-_HOMES = dict.fromkeys(("invert", "open_maps", "open_scene"), "._api") | {"Flag": "._variables"}
+_HOMES = dict.fromkeys(("invert", "open_maps", "open_scene"), ".api") | {"Flag": ".variables"}
 
 
 def __getattr__(name: str) -> object:

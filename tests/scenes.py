@@ -11,8 +11,8 @@ from rasterio.transform import Affine
 import retrieval
 from benchmarks._peers import package_spectrum
 from prosail_emulation import Bands, Emulator
-from retrieval._assembly import build_emulator, build_prior
-from retrieval._config_loading import load_config
+from retrieval.config._loading import load_config
+from retrieval.inversion._assembly import build_emulator, build_prior
 
 CENTRES = np.array([*range(450, 1000, 35), 1050, 1120, 1240, 1550, 1650, 1750, 2100, 2210.5])
 WIDTHS = np.full(len(CENTRES), 12.0)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 
-from retrieval._config_loading import load_config
+from retrieval.config._loading import load_config
 from tests.scenes import counts, write_geotiff
 
 ROOT = Path(__file__).parents[1]

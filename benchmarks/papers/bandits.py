@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import cdist
 
 from retrieval.sampling import sample
-from retrieval.sampling._weights import normalised
+from retrieval.sampling.shared import normalised
 
 from .._harness import is_quick, print_header, print_row
 from ._runs import mean_and_error, repeated

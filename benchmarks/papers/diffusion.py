@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from retrieval.sampling import sample
-from retrieval.sampling._weights import moments, normalised
+from retrieval.sampling.shared import moments, normalised
 
 from .._harness import is_quick, print_header, print_row
 from ._runs import repeated

@@ -11,8 +11,8 @@ from matplotlib.textpath import TextPath
 from scipy.ndimage import gaussian_filter
 
 from prosail_emulation import Bands, Prosail
-from prosail_emulation._parameters import NAMES
-from retrieval._config_loading import load_config
+from prosail_emulation.inputs import NAMES
+from retrieval.config import load_config
 
 from .. import _harness as harness
 from .._harness import print_header, print_row

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from retrieval.sampling import sample
-from retrieval.sampling._proposals import Gaussians
+from retrieval.sampling.shared import Gaussians
 
 from .._harness import is_quick, print_header, print_row
 from ._runs import mean_and_error, repeated

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse, stats
 
 from retrieval.sampling import sample
-from retrieval.sampling._tempering import Mover, Population
+from retrieval.sampling.shared import Mover, Population
 
 from .._harness import is_quick, print_header, print_row
 from ._runs import repeated

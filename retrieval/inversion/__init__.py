@@ -1,1 +1,19 @@
-"""One spectrum to one posterior: priors, the error model, NN-AIS and its summaries."""
+"""A spectrum to a posterior."""
+
+from ._assembly import EmulatorSource, build_emulator, build_model, build_prior, checked_inverter
+from ._inverter import Inverter, PixelPosterior
+from ._pixel_problem import prior_variables
+from ._refinement import ERROR_LIMIT, EmulatorCheck
+
+__all__ = [
+    "ERROR_LIMIT",
+    "EmulatorCheck",
+    "EmulatorSource",
+    "Inverter",
+    "PixelPosterior",
+    "build_emulator",
+    "build_model",
+    "build_prior",
+    "checked_inverter",
+    "prior_variables",
+]

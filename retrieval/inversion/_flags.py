@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._config import Noise
-from .._variables import BIAS, CHI2, FEWEST_BANDS, RMSE, STATISTICS, VARIABLES, Flag
-from ._prior import Prior
+from retrieval.config import Noise
+from retrieval.inversion.prior import Prior
+from retrieval.variables import BIAS, CHI2, FEWEST_BANDS, RMSE, STATISTICS, VARIABLES, Flag
 
 # Noise and the hot spot take real reflectance a little beyond 0 and 1, but never this far.
 _POSSIBLE_REFLECTANCE = (-0.25, 1.45)

@@ -7,21 +7,27 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from prosail_emulation import Emulator
-from prosail_emulation._model import viewings_of
+from prosail_emulation.physics import viewings_of
+from retrieval.config import Config, Sampler
+from retrieval.inversion.algebra import DIMENSION
+from retrieval.inversion.errors import NOISE, PixelErrors, build_library, build_likelihood
+from retrieval.inversion.nn_ais import PRIOR_BLOCKS, build_sampler
+from retrieval.inversion.prior import Prior
+from retrieval.inversion.search import build_forward, empty_search
+from retrieval.variables import (
+    BIAS,
+    DERIVED,
+    DIAGNOSTICS,
+    ESS,
+    NOT_INVERTED,
+    STATISTICS,
+    VARIABLES,
+    Flag,
+)
 
-from .._config import Config, Sampler
-from .._variables import BIAS, DERIVED, DIAGNOSTICS, ESS, NOT_INVERTED, STATISTICS, VARIABLES, Flag
-from ._algebra import DIMENSION
-from ._first_fit import build_library
 from ._flags import at_upper_bound, poor_fits, screen
-from ._forward import build_forward
-from ._likelihood import NOISE, PixelErrors, build_likelihood
-from ._mode import empty_search
-from ._nn_ais import build_sampler
 from ._pixel_problem import PixelProblem
 from ._pixels import Workspace, invert_pixels
-from ._pool import PRIOR_BLOCKS
-from ._prior import Prior
 from ._summaries import empty_table
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from prosail_emulation._emulator import basis_of
+from prosail_emulation.emulator import basis_of
+from retrieval.config import Sampler
+from retrieval.sampling import Posterior, sample
+from retrieval.sampling.shared import quantiles
+from retrieval.variables import BIAS, STATISTICS, VARIABLES
 
-from .._config import Sampler
-from .._variables import BIAS, STATISTICS, VARIABLES
-from ..sampling import Posterior, sample
-from ..sampling._weights import quantiles
 from ._pixel_problem import EnrichedEmulator, PixelProblem
 
 _FOR_COSTLY_MODELS = ("art", "transport")

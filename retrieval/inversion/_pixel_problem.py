@@ -10,13 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from prosail_emulation import Emulator
-from prosail_emulation._emulator import basis_of, emulated_bands, nested_map
-from prosail_emulation._model import run_model
-from prosail_emulation._parameters import NAMES, Samples
-
-from .._variables import derived_variables
-from ._likelihood import PixelErrors
-from ._prior import Prior
+from prosail_emulation.emulator import basis_of, emulated_bands, nested_map
+from prosail_emulation.inputs import NAMES, Samples
+from prosail_emulation.physics import run_model
+from retrieval.inversion.errors import PixelErrors
+from retrieval.inversion.prior import Prior
+from retrieval.variables import derived_variables
 
 _FULL_MODEL_BATCH = 1024
 _PRIOR_DRAWS = 8192

@@ -5,20 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosail_emulation._compiler import compiled, entry_point
-from prosail_emulation._lanes import WIDTH, Lanes, lane
+from prosail_emulation.lanes import WIDTH, Lanes, compiled, entry_point, lane
+from retrieval.inversion.algebra import copy_rows
+from retrieval.inversion.errors import (
+    Library,
+    Likelihood,
+    band_values,
+    distrust_outliers,
+    evaluate_library,
+    first_fit,
+    reduce_likelihood,
+)
+from retrieval.inversion.nn_ais import (
+    Sampler,
+    find_nearest,
+    forget,
+    make_room,
+    place_point,
+    sample_pixel,
+)
+from retrieval.inversion.search import (
+    OUTPUTS,
+    Forward,
+    Search,
+    block_misfit,
+    bounded_step,
+    evaluate,
+    expand,
+    fill_point,
+    find_mode,
+    node_point,
+)
+from retrieval.variables import BIAS, CHI2, ESS, EVALUATIONS, LOG_EVIDENCE, RMSE
 
-from .._variables import BIAS, CHI2, ESS, EVALUATIONS, LOG_EVIDENCE, RMSE
-from ._algebra import copy_rows
-from ._first_fit import Library, band_values, evaluate_library, first_fit
-from ._forward import OUTPUTS, Forward, evaluate
-from ._likelihood import Likelihood, reduce_likelihood
-from ._misfit import block_misfit
-from ._mode import Search, bounded_step, find_mode
-from ._nn_ais import Sampler, sample_pixel
-from ._nodes import expand, fill_point, node_point
-from ._outliers import distrust_outliers
-from ._pool import find_nearest, forget, make_room, place_point
 from ._summaries import MAP, Table, block_variables, summarise, tabulate
 
 _MOST_SHARED_STEPS = 2

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from prosail_emulation._emulator import refitted
-from prosail_emulation._parameters import Samples
+from prosail_emulation.emulator import refitted
+from prosail_emulation.inputs import Samples
 
 from ._inverter import Inverter
 

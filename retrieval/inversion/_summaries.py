@@ -4,17 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosail_emulation._compiler import Record, compiled, inlined
-from prosail_emulation._elementary import maximum, minimum
-from prosail_emulation._lanes import WIDTH, Lanes, largest, load, single, sqrt, store, where
-from prosail_emulation._parameters import CAB, CW, LAI
-
-from .._variables import CCC_FACTOR, CWC_FACTOR, STATISTICS
-from ._algebra import DIMENSION, aligned_zeros
-from ._forward import COVER, FAPAR
-from ._outer import Draws
-from ._pool import Pool
-from ._prior_density import to_parameters
+from prosail_emulation.inputs import CAB, CW, LAI
+from prosail_emulation.lanes import (
+    WIDTH,
+    Lanes,
+    Record,
+    compiled,
+    inlined,
+    largest,
+    load,
+    maximum,
+    minimum,
+    single,
+    sqrt,
+    store,
+    where,
+)
+from retrieval.inversion.algebra import DIMENSION, aligned_zeros
+from retrieval.inversion.nn_ais import Draws, Pool
+from retrieval.inversion.prior import to_parameters
+from retrieval.inversion.search import COVER, FAPAR
+from retrieval.variables import CCC_FACTOR, CWC_FACTOR, STATISTICS
 
 MEAN, SD, MAP, Q05, Q50, Q95 = range(len(STATISTICS))
 

@@ -1,1 +1,51 @@
-"""Maps, tables and figures on disk."""
+"""Results on disk: the output folder, its record, maps, tables and exports."""
+
+from ._chunk_store import ChunkStore
+from ._export import choose, export_maps
+from ._files import check_figure_name, check_new_file, check_writable, replacing, write_json
+from ._finished_run import FinishedRun
+from ._folder import (
+    EMULATOR_FILE,
+    QUICKLOOK_FILE,
+    REPORT_DATA_FILE,
+    REPORT_FILE,
+    OutputFolder,
+    is_unfinished,
+)
+from ._geotiff import create_geotiff
+from ._maps import MapLayers, map_writers
+from ._overview import overview, overview_step
+from ._pixel_result import PixelResult, write_draws
+from ._record import finished_record, plan_of
+from ._report_data import ReportData
+from ._table import as_text, write_table
+
+__all__ = [
+    "EMULATOR_FILE",
+    "QUICKLOOK_FILE",
+    "REPORT_DATA_FILE",
+    "REPORT_FILE",
+    "ChunkStore",
+    "FinishedRun",
+    "MapLayers",
+    "OutputFolder",
+    "PixelResult",
+    "ReportData",
+    "as_text",
+    "check_figure_name",
+    "check_new_file",
+    "check_writable",
+    "choose",
+    "create_geotiff",
+    "export_maps",
+    "finished_record",
+    "is_unfinished",
+    "map_writers",
+    "overview",
+    "overview_step",
+    "plan_of",
+    "replacing",
+    "write_draws",
+    "write_json",
+    "write_table",
+]

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._grid import Window
+from retrieval.grid import Window
+
 from ._files import replacing
 
 _HEADER_BYTES = 128

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._grid import Grid, Window
-from .._variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag, chosen_names
+from retrieval.errors import InputError
+from retrieval.grid import Grid, Window
+from retrieval.variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag, chosen_names
+
 from ._files import check_new_file, check_writable, replacing, replacing_folder
 from ._finished_run import FinishedRun
 from ._geotiff import write_cog
@@ -131,7 +132,7 @@ def _describe_grid(dataset: "xr.Dataset", grid: Grid) -> None:
     """The CF names of the projection and its axes."""
     import pyproj
 
-    from .._datasets import AXES, GRID_MAPPING
+    from retrieval.outputs.datasets import AXES, GRID_MAPPING
 
     axes = {}
     if grid.crs:

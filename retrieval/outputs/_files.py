@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from retrieval.errors import InputError
 
 
 def check_new_file(path: Path, overwrite: bool, *inputs: Path) -> None:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._grid import Grid, Window
-from .._variables import layer_slices
-from ..readers._gdal import GdalSource
+from retrieval.errors import InputError
+from retrieval.grid import Grid, Window
+from retrieval.readers.formats import GdalSource
+from retrieval.variables import layer_slices
+
 from ._folder import RECORD_FILE, is_unfinished, read_record
 
 if TYPE_CHECKING:
@@ -58,7 +59,12 @@ class FinishedRun:
         return self.rasters[name].read(window, range(self.rasters[name].shape[0]))
 
     def dataset(self) -> "xr.Dataset":
-        from .._datasets import AXES, lazy_array, map_coordinates, maps_dataset  # Slow to load.
+        from retrieval.outputs.datasets import (  # Slow to load.
+            AXES,
+            lazy_array,
+            map_coordinates,
+            maps_dataset,
+        )
 
         layers = {
             name: lazy_array(

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import filelock
 
 from prosail_emulation import Emulator
+from retrieval.errors import InputError
+from retrieval.inversion import EmulatorCheck
+from retrieval.variables import VARIABLES
 
-from .._errors import InputError
-from .._run_record import FORMAT_VERSION, plan_difference
-from .._variables import VARIABLES
-from ..inversion._refinement import EmulatorCheck
 from ._files import check_writable, move_durably, replacing, write_json
+from ._record import FORMAT_VERSION, plan_difference
 
 RECORD_FILE = "run.json"
 EMULATOR_FILE = "emulator.npz"

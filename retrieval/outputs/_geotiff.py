@@ -13,8 +13,8 @@ import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
-from .._grid import Grid, Window
-from ..readers._gdal import quietly
+from retrieval.grid import Grid, Window
+from retrieval.readers.formats import quietly
 
 TILE = 256
 

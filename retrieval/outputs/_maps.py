@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._grid import Grid, Window
-from .._variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag
-from ..readers._layers import placed
-from ..readers._product import Placement
+from retrieval.grid import Grid, Window
+from retrieval.readers.facts import Placement, placed
+from retrieval.variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag
+
 from ._chunk_store import ChunkStore
 from ._geotiff import TILE, write_cog
 from ._overview import overview

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._grid import Grid, Window
+from retrieval.grid import Grid, Window
 
 _LONGEST_SIDE = 400
 _TILE = 512

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._variables import VARIABLES
-from ..inversion._inverter import PixelPosterior
+from retrieval.inversion import PixelPosterior
+from retrieval.variables import VARIABLES
+
 from ._files import replacing
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from retrieval.errors import InputError
 
 FORMAT_VERSION = 1
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._variables import DIAGNOSTICS, STATISTICS
-from ..readers._text import to_number
+from retrieval.readers.text import to_number
+from retrieval.variables import DIAGNOSTICS, STATISTICS
+
 from ._files import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -2,18 +2,37 @@
 
 from pathlib import Path
 
-from .._errors import InputError
-from ._aviris_lines import with_flight_line
-from ._desis import is_desis, read_desis
-from ._dlr import metadata_beside
-from ._enmap import read_enmap
-from ._envi import data_of
-from ._files import File, files_in, named
-from ._named_layers import add_named_layers
-from ._plain_raster import is_hdf5, read_plain_raster
-from ._product import Product
-from ._sentinel2 import METADATA_NAME, read_sentinel2
-from ._xml import parse_xml
+from retrieval.errors import InputError
+from retrieval.readers.facts import Product, add_named_layers
+from retrieval.readers.formats import (
+    File,
+    data_of,
+    files_in,
+    is_hdf5,
+    named,
+    open_hdf5,
+    parse_xml,
+    read_plain_raster,
+)
+from retrieval.readers.products import (
+    METADATA_NAME,
+    is_aviris_netcdf,
+    is_desis,
+    is_emit,
+    is_neon,
+    is_prisma,
+    is_tanager,
+    metadata_beside,
+    read_aviris_netcdf,
+    read_desis,
+    read_emit,
+    read_enmap,
+    read_neon,
+    read_prisma,
+    read_sentinel2,
+    read_tanager,
+    with_flight_line,
+)
 
 _ZARR_MARKERS = (".zgroup", ".zarray", "zarr.json")
 # In a folder or archive, the first of these kinds that is there is the product.
@@ -63,17 +82,13 @@ def _main_file(path: Path) -> File:
     )
 
 
-# The readers below are imported late, because h5py and xarray take a while to load.
 def _read_hdf5(path: Path) -> Product:
-    from . import _aviris, _emit, _neon, _prisma, _tanager
-    from ._hdf5 import open_hdf5
-
     readers = (
-        (_emit.is_emit, _emit.read_emit),
-        (_prisma.is_prisma, _prisma.read_prisma),
-        (_tanager.is_tanager, _tanager.read_tanager),
-        (_neon.is_neon, _neon.read_neon),
-        (_aviris.is_aviris_netcdf, _aviris.read_aviris_netcdf),
+        (is_emit, read_emit),
+        (is_prisma, read_prisma),
+        (is_tanager, read_tanager),
+        (is_neon, read_neon),
+        (is_aviris_netcdf, read_aviris_netcdf),
     )
     with open_hdf5(path) as file:
         for recognises, read in readers:
@@ -83,6 +98,6 @@ def _read_hdf5(path: Path) -> Product:
 
 
 def _read_cube(path: Path, engine: str) -> Product:
-    from ._cube import read_cube_file
+    from retrieval.readers.cubes import read_cube_file  # xarray is slow to load.
 
     return read_cube_file(path, engine)

@@ -1,0 +1,53 @@
+"""The emulator's file: an ``.npz`` of plain arrays, with a version and a JSON description."""
+
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prosail_emulation.inputs import EmulatorFileError
+
+FORMAT_VERSION = 1
+_LARGEST_UNPACKED_BYTES = 200_000_000
+
+
+def write_archive(
+    path: str | os.PathLike[str], description: dict[str, Any], arrays: dict[str, Any]
+) -> None:
+    path = Path(path)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            np.savez_compressed(
+                file, format_version=FORMAT_VERSION, description=json.dumps(description), **arrays
+            )
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED_BYTES:
+                raise ValueError("far too large")
+        with np.load(path, allow_pickle=False) as archive:
+            version = int(archive["format_version"])
+            if version == FORMAT_VERSION:
+                return json.loads(str(archive["description"])), dict(archive)
+    except OSError as error:
+        reason = error.strerror or error
+        raise EmulatorFileError(f"Cannot read the emulator {path}: {reason}.") from error
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, MemoryError) as error:
+        raise EmulatorFileError(
+            f"{path} is not an emulator file, or is damaged. "
+            "Make one with `prosail-retrieval emulator train`."
+        ) from error
+    raise EmulatorFileError(
+        f"The emulator {path} has format version {version}, and this release reads version "
+        f"{FORMAT_VERSION}. Upgrade prosail-retrieval, or train the emulator again."
+    )

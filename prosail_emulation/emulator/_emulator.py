@@ -1,0 +1,230 @@
+"""The emulator: exact physics at a few wavelengths, mapped linearly to a sensor's bands."""
+
+import os
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prosail_emulation.inputs import (
+    NAMES,
+    WAVELENGTHS,
+    Bands,
+    EmulatorFileError,
+    ModelInputError,
+    Ranges,
+    Samples,
+    check_parameter,
+    find_bands,
+    take_bands,
+)
+from prosail_emulation.physics import Prosail, check_samples, run_model
+
+from ._archive import read_archive, write_archive
+from ._training import MOST_WAVELENGTHS, Basis, fit_basis, random_samples, training_samples
+
+_TOLERANCE = 1.2e-4
+_TRAINING_SEED = 20210
+
+
+class Accuracy(NamedTuple):
+    """An emulator's error in reflectance against the full model, on spectra it never saw."""
+
+    rms: float
+    largest: float
+    spectra: int
+
+
+@dataclass(frozen=True, eq=False)
+class Emulator:
+    """PROSAIL for one set of bands, within given ranges, at any sun and view angles.
+
+    Make one with :meth:`train` or :meth:`load`.
+    """
+
+    bands: Bands = field(repr=False)
+    model: Prosail
+    ranges: Ranges
+    accuracy: Accuracy
+    _basis: Basis = field(repr=False)
+    _nested_maps: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def wavelengths(self) -> np.ndarray:
+        """The bands' centres in nm."""
+        return self.bands.wavelengths
+
+    @property
+    def fwhm(self) -> np.ndarray:
+        """The bands' widths in nm."""
+        return self.bands.fwhm
+
+    @classmethod
+    def train(
+        cls,
+        bands: Bands,
+        ranges: Ranges,
+        *,
+        model: Prosail | None = None,
+        tolerance: float = _TOLERANCE,
+    ) -> "Emulator":
+        """Fit an emulator.
+
+        Args:
+            bands: The sensor's bands.
+            ranges: The lowest and highest value of each of the 12 parameters.
+            model: The full model to imitate; by default ``Prosail()``.
+            tolerance: The RMS error in reflectance to aim for.
+        """
+        model = model or Prosail()
+        ranges = _checked_ranges(ranges, model)
+        samples = training_samples(ranges, np.random.default_rng(_TRAINING_SEED))
+        return _fitted(bands, model, ranges, samples, tolerance)
+
+    def predict(self, **values: ArrayLike) -> np.ndarray:
+        """Reflectance, shaped (..., bands), for the 12 parameters and 3 angles given by name.
+
+        Scalars and arrays broadcast. ``ant``, ``view_zenith`` and ``relative_azimuth`` default
+        to 0. Values outside ``ranges`` are refused.
+        """
+        samples = Samples.from_names(values)
+        if len(samples.parameters):
+            spans = zip(samples.parameters.min(axis=0), samples.parameters.max(axis=0), strict=True)
+            if difference := _range_difference(self, dict(zip(NAMES, spans, strict=True))):
+                raise ModelInputError(f"The emulator cannot predict this: {difference}.")
+        return emulated_bands(self, samples).reshape(*samples.shape, len(self.bands))
+
+    def check(self, *, spectra: int = 2048, seed: int = 0) -> Accuracy:
+        """Measure the error on random parameters within the ranges, at random angles."""
+        samples = random_samples(self.ranges, spectra, np.random.default_rng(seed))
+        error = emulated_bands(self, samples) - self.bands.resample(
+            run_model(self.model, samples).reflectance
+        )
+        return Accuracy(float(np.sqrt(np.mean(error**2))), float(np.abs(error).max()), spectra)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an ``.npz`` file of plain arrays."""
+        arrays = {"wavelengths": self.wavelengths, "fwhm": self.fwhm, "soils": self.model.soils}
+        if self.bands.curves is not None:
+            arrays["curves"] = self.bands.curves
+        description = {
+            "leaf": self.model.leaf,
+            "diffuse_fraction": self.model.diffuse_fraction,
+            "ranges": dict(self.ranges),
+            "accuracy": self.accuracy._asdict(),
+        }
+        write_archive(path, description, arrays | self._basis._asdict())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Emulator":
+        """Read a file that :meth:`save` wrote."""
+        description, arrays = read_archive(path)
+        try:
+            bands = Bands(arrays["wavelengths"], arrays["fwhm"], arrays.get("curves"))
+            model = Prosail(
+                leaf=description["leaf"],
+                diffuse_fraction=description["diffuse_fraction"],
+                soils=arrays["soils"],
+            )
+            ranges = _checked_ranges(description["ranges"], model)
+            basis = _checked_basis(Basis(*(arrays[name] for name in Basis._fields)), len(bands))
+            return cls(bands, model, ranges, Accuracy(**description["accuracy"]), basis)
+        except (KeyError, TypeError, ValueError) as error:
+            raise EmulatorFileError(
+                f"The emulator {path} is damaged ({error}). Train it again."
+            ) from error
+
+
+def basis_of(emulator: Emulator) -> Basis:
+    return emulator._basis
+
+
+def _fitted(
+    bands: Bands, model: Prosail, ranges: Ranges, samples: Samples, tolerance: float
+) -> Emulator:
+    basis = fit_basis(model, bands, samples, tolerance)
+    unchecked = Emulator(bands, model, ranges, Accuracy(np.nan, np.nan, 0), basis)
+    return replace(unchecked, accuracy=unchecked.check(spectra=1024, seed=_TRAINING_SEED + 1))
+
+
+def refitted(emulator: Emulator, draws: Samples, tolerance: float) -> Emulator:
+    """Refit with draws from where the emulator is used added to the training set."""
+    usual = training_samples(emulator.ranges, np.random.default_rng(_TRAINING_SEED))
+    parameters = np.vstack([usual.parameters, draws.parameters])
+    samples = Samples(parameters, np.vstack([usual.angles, draws.angles]), (len(parameters),))
+    return _fitted(emulator.bands, emulator.model, emulator.ranges, samples, tolerance)
+
+
+def emulated_bands(emulator: Emulator, samples: Samples) -> np.ndarray:
+    reduced = run_model(emulator.model, samples, emulator._basis.indices).reflectance
+    return reduced @ emulator._basis.to_bands.T.astype(np.float32)
+
+
+def nested_map(emulator: Emulator, count: int) -> np.ndarray:
+    """The map from the first ``count`` of its wavelengths to all: a coarser emulator."""
+    if count not in emulator._nested_maps:
+        samples = random_samples(emulator.ranges, 1024, np.random.default_rng(_TRAINING_SEED))
+        outputs = run_model(emulator.model, samples, emulator._basis.indices).reflectance.astype(
+            float
+        )
+        emulator._nested_maps[count] = np.linalg.lstsq(outputs[:, :count], outputs, rcond=1e-7)[0]
+    return emulator._nested_maps[count]
+
+
+def serving(emulator: Emulator, bands: Bands, model: Prosail, ranges: Ranges) -> Emulator:
+    """The emulator cut down to the given bands; the error says why it cannot serve them."""
+    rows = find_bands(emulator.bands, bands)
+    if difference := _range_difference(emulator, ranges) or _model_difference(
+        emulator.model, model
+    ):
+        raise ModelInputError(difference)
+    basis = emulator._basis._replace(to_bands=emulator._basis.to_bands[rows])
+    return replace(emulator, bands=take_bands(emulator.bands, rows), _basis=basis)
+
+
+def _range_difference(emulator: Emulator, wanted: Ranges) -> str | None:
+    for name, (low, high) in wanted.items():
+        trained_low, trained_high = emulator.ranges[name]
+        slack = 1e-6 * trained_high  # Values on a bound may have passed through float32.
+        if low < trained_low - slack or high > trained_high + slack:
+            needed = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+            return (
+                f"it was trained for {name} from {trained_low:g} to {trained_high:g}, "
+                f"not for {needed}"
+            )
+    return None
+
+
+def _model_difference(trained: Prosail, wanted: Prosail) -> str | None:
+    for setting in ("leaf", "diffuse_fraction"):
+        had, needed = getattr(trained, setting), getattr(wanted, setting)
+        if had != needed:
+            return f"it was trained with {setting} = {had!r}, not {needed!r}"
+    return None if trained == wanted else "it was trained with other soil spectra"
+
+
+def _checked_ranges(ranges: Ranges, model: Prosail) -> dict[str, tuple[float, float]]:
+    if set(ranges) != set(NAMES):
+        raise ModelInputError(f"Give a range for each of {', '.join(NAMES)}, and no other.")
+    checked = {name: (float(ranges[name][0]), float(ranges[name][1])) for name in NAMES}
+    for name, (low, high) in checked.items():
+        check_parameter(name, [low, high])
+        if low > high:
+            raise ModelInputError(f"The range of {name} runs backwards: {low:g} to {high:g}.")
+    corners = {name: high for name, (_, high) in checked.items()} | {"sun_zenith": 0}
+    check_samples(model, Samples.from_names(corners | {"psoil": checked["psoil"]}))
+    return checked
+
+
+def _checked_basis(basis: Basis, band_count: int) -> Basis:
+    size = basis.indices.size
+    shapes = tuple(array.shape for array in basis)
+    if shapes != ((size,), (band_count, size), (size,)) or not 0 < size <= MOST_WAVELENGTHS:
+        raise ValueError("its arrays differ in size")
+    known = (
+        basis.indices.dtype.kind == "i" and np.isin(basis.indices, range(len(WAVELENGTHS))).all()
+    )
+    if not known or not all(np.isfinite(array).all() for array in basis):
+        raise ValueError("it holds impossible numbers")
+    return basis

@@ -1,0 +1,127 @@
+"""PROSPECT and 4SAIL joined: blocks of 16 parameter sets to reflectance at any wavelengths."""
+
+import numpy as np
+
+from prosail_emulation.inputs import ALA, HSPOT, LAI, PSOIL, RSOIL, N
+from prosail_emulation.lanes import WIDTH, Lanes, Record, compiled, entry_point, load, store
+
+from ._prospect import Layer, leaf, pile_of_plates, plate, plate_absorption, plate_transmittance
+from ._sail import Diffusion, canopy_over_soil, canopy_structure, diffusion
+
+# Wavelengths pass through each stage in strips: a short loop lets the processor overlap them,
+# which one loop over the whole chain of dependent steps does not.
+_STRIP = 32
+SCRATCH_SHAPE = (_STRIP, 7, WIDTH)
+
+
+@compiled
+def evaluate_block(
+    optics: np.ndarray,
+    viewing: Record,
+    parameters: np.ndarray,
+    scratch: np.ndarray,
+    reflectance: np.ndarray,
+    absorptance: np.ndarray,
+) -> Lanes:
+    """Fill a row of reflectance and absorptance for each wavelength; return the cover."""
+    canopy = canopy_structure(
+        viewing, load(parameters, LAI), load(parameters, ALA), load(parameters, HSPOT)
+    )
+    dry = load(parameters, RSOIL) * load(parameters, PSOIL)
+    wet = load(parameters, RSOIL) - dry
+    for start in range(0, len(optics), _STRIP):
+        strip = optics[start : start + _STRIP]
+        _leaves(strip, parameters, scratch)
+        for row in range(len(strip)):
+            diffuse = diffusion(canopy, _load_layer(scratch, row, 0))
+            for field, value in enumerate(diffuse):
+                store(scratch, (row, 3 + field), value)
+        for row, band in enumerate(strip):
+            diffuse = Diffusion(
+                load(scratch, (row, 3)),
+                load(scratch, (row, 4)),
+                load(scratch, (row, 5)),
+                load(scratch, (row, 6)),
+            )
+            sky = viewing.sky_share * band.sky_colour
+            reflected, absorbed = canopy_over_soil(
+                canopy,
+                _load_layer(scratch, row, 0),
+                diffuse,
+                dry * band.dry_soil + wet * band.wet_soil,
+                sky / (sky + 1 - viewing.sky_share),
+            )
+            store(reflectance, start + row, reflected)
+            store(absorptance, start + row, absorbed)
+    return canopy.cover
+
+
+@compiled
+def _leaves(strip: np.ndarray, parameters: np.ndarray, scratch: np.ndarray) -> None:
+    for row, band in enumerate(strip):
+        crossing, absorbed = plate_transmittance(plate_absorption(band, parameters))
+        _store_layer(scratch, row, 0, plate(band, crossing, absorbed))
+    plates_below = load(parameters, N) - 1
+    for row in range(len(strip)):
+        _store_layer(scratch, row, 3, pile_of_plates(_load_layer(scratch, row, 0), plates_below))
+    for row, band in enumerate(strip):
+        whole = leaf(band, _load_layer(scratch, row, 0), _load_layer(scratch, row, 3))
+        _store_layer(scratch, row, 0, whole)
+
+
+@compiled
+def _load_layer(scratch: np.ndarray, row: int, slot: int) -> Layer:
+    return Layer(
+        load(scratch, (row, slot)), load(scratch, (row, slot + 1)), load(scratch, (row, slot + 2))
+    )
+
+
+@compiled
+def _store_layer(scratch: np.ndarray, row: int, slot: int, layer: Layer) -> None:
+    store(scratch, (row, slot), layer.reflectance)
+    store(scratch, (row, slot + 1), layer.transmittance)
+    store(scratch, (row, slot + 2), layer.absorptance)
+
+
+@entry_point
+def evaluate_rows(
+    optics: np.ndarray,
+    viewings: np.ndarray,
+    viewing_of_row: np.ndarray,
+    rows: np.ndarray,
+    block: np.ndarray,
+    scratch: np.ndarray,
+    lanes: np.ndarray,
+    reflectance: np.ndarray,
+    absorptance: np.ndarray,
+    cover: np.ndarray,
+) -> None:
+    """Evaluate rows of parameters; consecutive rows with one viewing share a block.
+
+    ``absorptance`` may have fewer columns than there are wavelengths, or none.
+    """
+    start = 0
+    while start < len(rows):
+        count = 1
+        limit = min(WIDTH, len(rows) - start)
+        while count < limit and viewing_of_row[start + count] == viewing_of_row[start]:
+            count += 1
+        for index in range(WIDTH):
+            for parameter in range(rows.shape[1]):
+                block[parameter, index] = rows[start + min(index, count - 1), parameter]
+        viewing = viewings[viewing_of_row[start]]
+        store(block, 0, evaluate_block(optics, viewing, block, scratch, lanes[0], lanes[1]))
+        for index in range(count):
+            cover[start + index] = block[0, index]
+        _transpose(lanes[0], reflectance[start : start + count])
+        _transpose(lanes[1], absorptance[start : start + count])
+        start += count
+
+
+@compiled
+def _transpose(lanes: np.ndarray, rows: np.ndarray) -> None:
+    for start in range(0, rows.shape[1], 128):
+        for index in range(len(rows)):
+            source, target = lanes[start : start + 128], rows[index, start : start + 128]
+            for column in range(len(target)):
+                target[column] = source[column, index]

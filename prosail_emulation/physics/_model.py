@@ -1,0 +1,171 @@
+"""The full model: PROSAIL at every nanometre from 400 to 2500."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prosail_emulation.inputs import (
+    ANT,
+    CM,
+    NAMES,
+    PSOIL,
+    RSOIL,
+    WAVELENGTHS,
+    ModelInputError,
+    Samples,
+)
+from prosail_emulation.lanes import WIDTH
+
+from ._forward import SCRATCH_SHAPE, evaluate_rows
+from ._leaf_angles import viewing_records
+from ._optics import optics_table, standard_soils
+
+LEAF_MODELS = ("prospect-d", "prospect-5")
+CLEAR_SKY = "clear-sky"
+
+# Beyond these, 4SAIL subtracts nearly equal terms and single precision would miss 1e-5.
+_LEAST_DRY_MATTER = 3e-4
+_GREATEST_ZENITH = 75.0
+
+
+class Outputs(NamedTuple):
+    reflectance: np.ndarray
+    absorptance: np.ndarray
+    cover: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prosail:
+    """PROSPECT and 4SAIL with an ellipsoidal distribution of leaf angles.
+
+    Args:
+        leaf: ``"prospect-d"`` or ``"prospect-5"``.
+        diffuse_fraction: The share of sky light, the same at all wavelengths; or ``"clear-sky"``
+            for blue sky light whose share follows the sun's height.
+        soils: A dry and a wet soil's reflectance at each of ``wavelengths``. By default, those of
+            the prosail package.
+    """
+
+    leaf: str = "prospect-d"
+    diffuse_fraction: float | Literal["clear-sky"] = 0.0
+    soils: np.ndarray = field(default_factory=standard_soils, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.leaf not in LEAF_MODELS:
+            raise ModelInputError(f"leaf must be {' or '.join(LEAF_MODELS)}, not {self.leaf!r}.")
+        sky = self.diffuse_fraction
+        if sky != CLEAR_SKY and (isinstance(sky, str) or not 0 <= sky <= 1):
+            raise ModelInputError(f"diffuse_fraction must be 0 to 1 or {CLEAR_SKY!r}, not {sky!r}.")
+        soils = np.asarray(self.soils, dtype=float)
+        if soils.shape != (2, len(WAVELENGTHS)) or not ((soils >= 0) & (soils <= 1)).all():
+            raise ModelInputError("soils must be two rows of 2,101 reflectances from 0 to 1.")
+        object.__setattr__(self, "soils", soils)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Prosail)
+            and (self.leaf, self.diffuse_fraction) == (other.leaf, other.diffuse_fraction)
+            and np.allclose(self.soils, other.soils, rtol=0, atol=1e-7)
+        )
+
+    @property
+    def wavelengths(self) -> np.ndarray:
+        """400, 401, ... 2500 nm."""
+        return WAVELENGTHS.copy()
+
+    def predict(self, **values: ArrayLike) -> np.ndarray:
+        """Reflectance, shaped (..., 2101), for the 12 parameters and 3 angles given by name.
+
+        Scalars and arrays broadcast. ``ant``, ``view_zenith`` and ``relative_azimuth`` default
+        to 0.
+        """
+        samples = check_samples(self, Samples.from_names(values))
+        return run_model(self, samples).reflectance.reshape(*samples.shape, len(WAVELENGTHS))
+
+    @functools.cached_property
+    def _optics(self) -> np.ndarray:
+        return optics_table(self.leaf, self.soils, self.diffuse_fraction == CLEAR_SKY)
+
+
+def optics_of(model: Prosail) -> np.ndarray:
+    return model._optics
+
+
+def check_samples(model: Prosail, samples: Samples) -> Samples:
+    parameters = samples.parameters
+    if model.leaf == "prospect-5" and parameters[:, ANT].any():
+        raise ModelInputError("PROSPECT-5 has no anthocyanins: set ant to 0 or use prospect-d.")
+    _check_soil(model, parameters[:, RSOIL], parameters[:, PSOIL])
+    return samples
+
+
+def _check_soil(model: Prosail, rsoil: np.ndarray, psoil: np.ndarray) -> None:
+    """Refuse a soil that would reflect more light than it gets."""
+    dry, wet = model.soils
+    doubtful = rsoil * (psoil * dry.max() + (1 - psoil) * wet.max()) > 1
+    for brightness, share in zip(rsoil[doubtful], psoil[doubtful], strict=True):
+        peak = (share * dry + (1 - share) * wet).max()
+        if brightness * peak > 1:
+            raise ModelInputError(
+                f"rsoil = {brightness:g} with psoil = {share:g} is impossible: the soil would "
+                f"reflect more than 100%. Keep rsoil below {np.floor(100 / peak) / 100:g}."
+            )
+
+
+def viewings_of(model: Prosail, angles: np.ndarray) -> np.ndarray:
+    if model.diffuse_fraction == CLEAR_SKY:
+        # François et al. (2002), for the mean clear sky of the middle latitudes.
+        sky_share = np.polyval([1.04, -1.61, 0.847], np.cos(np.radians(angles[:, 0])))
+    else:
+        sky_share = np.full(len(angles), model.diffuse_fraction)
+    return viewing_records(angles, sky_share)
+
+
+def run_model(
+    model: Prosail, samples: Samples, indices: np.ndarray | slice = slice(None), absorbing: int = 0
+) -> Outputs:
+    """The model at some of its wavelengths, with absorptance at the first ``absorbing``."""
+    optics = model._optics[indices]
+    parameters, angles = samples.parameters, samples.angles
+    delicate = parameters[:, CM] < _LEAST_DRY_MATTER
+    delicate |= np.maximum(angles[:, 0], angles[:, 1]) > _GREATEST_ZENITH
+    if not delicate.any():
+        return _evaluate(model, optics, parameters, angles, absorbing, np.float32)
+    outputs = _empty_outputs(len(parameters), len(optics), absorbing)
+    for rows, precision in ((delicate, np.float64), (~delicate, np.float32)):
+        part = _evaluate(model, optics, parameters[rows], angles[rows], absorbing, precision)
+        for whole, values in zip(outputs, part, strict=True):
+            whole[rows] = values
+    return outputs
+
+
+def _evaluate(
+    model: Prosail,
+    optics: np.ndarray,
+    parameters: np.ndarray,
+    angles: np.ndarray,
+    absorbing: int,
+    precision: type,
+) -> Outputs:
+    new_viewing = np.ones(len(angles), bool)
+    new_viewing[1:] = (angles[1:] != angles[:-1]).any(axis=1)
+    outputs = _empty_outputs(len(parameters), len(optics), absorbing)
+    evaluate_rows(
+        optics,
+        viewings_of(model, angles[new_viewing]),
+        np.cumsum(new_viewing) - 1,
+        np.ascontiguousarray(parameters),
+        np.empty((len(NAMES), WIDTH), precision),
+        np.empty(SCRATCH_SHAPE, precision),
+        np.empty((2, len(optics), WIDTH), precision),
+        *outputs,
+    )
+    return outputs
+
+
+def _empty_outputs(count: int, wavelengths: int, absorbing: int) -> Outputs:
+    shapes = (count, wavelengths), (count, absorbing), (count,)
+    return Outputs(*(np.empty(shape, np.float32) for shape in shapes))

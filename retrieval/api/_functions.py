@@ -1,0 +1,233 @@
+"""The Python interface: lazy xarray objects in and out."""
+
+import functools
+import os
+from collections.abc import Callable, Hashable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from retrieval.config import Config, ConfigSource, config_from_arguments
+from retrieval.grid import Window
+from retrieval.inversion import EmulatorSource, Inverter, build_emulator, build_prior
+from retrieval.outputs import FinishedRun
+from retrieval.outputs.datasets import (
+    AXES,
+    GRID_MAPPING,
+    lazy_array,
+    map_coordinates,
+    maps_dataset,
+    window_of,
+)
+from retrieval.readers.cubes import arranged, cube_of, read_cube, response_text
+from retrieval.readers.facts import placed
+from retrieval.runs import invert_window, probed
+from retrieval.scene import (
+    Pixels,
+    Scene,
+    check_brightness,
+    open_path,
+    require_sun,
+    sample_spectra,
+    sample_windows,
+    settle,
+)
+from retrieval.variables import layer_slices
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+_OPENED = "opened_by"
+
+
+def open_scene(
+    path: FilePath,
+    *,
+    config: ConfigSource = None,
+    preset: str | None = None,
+    wavelengths: FilePath | None = None,
+    sensor: str | None = None,
+    srf: FilePath | None = None,
+    exclude: Sequence[str | tuple[float, float]] | None = None,
+    scale: float | None = None,
+    offset: float | None = None,
+    sun_zenith: float | None = None,
+    view_zenith: float | None = None,
+    relative_azimuth: float | None = None,
+    geometry: FilePath | None = None,
+    mask: FilePath | None = None,
+    product_masks: bool | None = None,
+    window: tuple[int, int, int, int] | None = None,
+    bounds: tuple[float, float, float, float] | None = None,
+) -> xr.DataArray:
+    """Open an image as lazy reflectance, shaped (wavelength, y, x), with NaN for no data.
+
+    Only the usable bands are kept, in ascending order. The angles and the mask are coordinates,
+    and ``attrs["assumptions"]`` tells what had to be assumed. The options are those of the command
+    ``invert``; ``config`` is a TOML file or a mapping of the same shape.
+
+    Raises:
+        InputError: The file or an option cannot be used.
+    """
+    settings = config_from_arguments(locals())
+    return _as_array(open_path(Path(path), settings), settings.pixels.chunk_size)
+
+
+def invert(
+    scene: xr.DataArray | xr.Dataset | FilePath,
+    *,
+    config: ConfigSource = None,
+    preset: str | None = None,
+    emulator: EmulatorSource = None,
+    exact: bool | None = None,
+    scale: float | None = None,
+    offset: float | None = None,
+    exclude: Sequence[str | tuple[float, float]] | None = None,
+    sun_zenith: float | None = None,
+    view_zenith: float | None = None,
+    relative_azimuth: float | None = None,
+    min_ndvi: float | None = None,
+    method: str | None = None,
+    min_ess: float | None = None,
+    budget: int | None = None,
+    sharing: bool | None = None,
+    seed: int | None = None,
+    chunk_size: int | None = None,
+) -> xr.Dataset:
+    """The posterior of every pixel, as a lazy Dataset that runs on dask's current scheduler.
+
+    ``scene`` comes from :func:`open_scene`, or is any image with a ``wavelength`` coordinate, or a
+    path. Each variable has the axis ``statistic``; the diagnostics and ``flags`` are plain maps.
+    All come from the same work, so compute the whole Dataset once if you need several.
+
+    Raises:
+        InputError: The scene or an option cannot be used.
+    """
+    settings = config_from_arguments(locals())
+    if not isinstance(scene, xr.DataArray | xr.Dataset):
+        scene = _as_array(open_path(Path(scene), settings), settings.pixels.chunk_size)
+        scale = offset = None
+    cube = arranged(cube_of(scene, "the scene") if isinstance(scene, xr.Dataset) else scene)
+    if _OPENED in cube.attrs:
+        settings = _without_reading(settings, scale, offset)
+    read = settle(
+        read_cube(cube, "the scene"), settings, "the scene", None if cube.chunks else sample_spectra
+    )
+    require_sun(read.conditions.angles)
+    inverter = Inverter(
+        build_emulator(read.bands, settings, emulator), build_prior(settings), settings
+    )
+    cube = cube[:, *read.extent.slices]
+    stack, axes = _lazy_layers(cube, read, inverter), cube.dims[1:]
+    coordinates = {axis: cube[axis].variable for axis in axes if axis in cube.coords}
+    return maps_dataset(
+        {name: stack[layers] for name, layers in layer_slices(inverter.variables).items()},
+        axes,
+        coordinates | {GRID_MAPPING: map_coordinates(read.grid)[GRID_MAPPING]},
+        [*str(cube.attrs.get("assumptions", "")).splitlines(), *read.assumptions],
+    )
+
+
+def open_maps(folder: FilePath) -> xr.Dataset:
+    """The folder that the command ``invert`` wrote, as the lazy Dataset of :func:`invert`.
+
+    Raises:
+        InputError: The folder holds no finished run.
+    """
+    return FinishedRun.open(Path(folder)).dataset()
+
+
+def _without_reading(config: Config, scale: float | None, offset: float | None) -> Config:
+    """What a configuration says of reading a file must not be applied to its result again."""
+    unset = dict.fromkeys(("wavelengths", "sensor", "srf"))
+    bands = config.bands.model_copy(update=unset | {"scale": scale or 1.0, "offset": offset})
+    pixels = config.pixels.model_copy(
+        update={"window": None, "bounds": None, "product_masks": True}
+    )
+    return config.model_copy(update={"bands": bands, "pixels": pixels})
+
+
+def _as_array(scene: Scene, chunk_size: int) -> xr.DataArray:
+    shape, bands = scene.grid.whole.shape, scene.bands
+    chunks = (4 * chunk_size,) * 2 if scene.placement else scene.region_shape(chunk_size)
+
+    def lazy(
+        read: Callable[[Window], np.ndarray], depth: int, dtype: type, fill: float
+    ) -> da.Array:
+        return lazy_array(placed(read, scene.placement, fill), (depth, *shape), chunks, dtype)
+
+    coordinates: dict[Hashable, Any] = {
+        "wavelength": ("wavelength", bands.wavelengths, {"units": "nm"}),
+        "fwhm": ("wavelength", bands.fwhm, {"units": "nm"}),
+        **map_coordinates(scene.grid),
+    }
+    if bands.curves is not None:
+        coordinates["response"] = "wavelength", [response_text(curve) for curve in bands.curves]
+    angles = lazy(lambda window: scene.angles_and_mask(window)[0], 3, np.float64, np.nan)
+    for index, (name, (value, source)) in enumerate(scene.conditions.angles.items()):
+        if source not in ("unknown", "assumed"):
+            axes, degrees = (AXES, angles[index]) if callable(value) else ((), value)
+            coordinates[name] = axes, degrees, {"units": "degree"}
+    if scene.conditions.masks:
+        coordinates["masked"] = (
+            AXES,
+            lazy(lambda w: scene.angles_and_mask(w)[1], 1, bool, False)[0],
+        )
+    array = xr.DataArray(
+        lazy(scene.reflectance, len(bands), np.float32, np.nan),
+        coordinates,
+        ("wavelength", *AXES),
+        name="reflectance",
+        attrs={_OPENED: "prosail-retrieval", "assumptions": "\n".join(scene.assumptions)},
+    )
+    array.encoding["grid_mapping"] = GRID_MAPPING
+    return array
+
+
+class _BlockReader:
+    """Turns a block of the cube's values into Pixels."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.decoding, self.conditions, self.extent = scene.decoding, scene.conditions, scene.extent
+
+    def pixels(self, raw: np.ndarray, window: Window) -> Pixels:
+        conditions = self.conditions.read(window.shifted(self.extent.row, self.extent.col))
+        return Pixels(self.decoding.apply(raw), *conditions)
+
+
+def _probe(
+    inverter: Inverter, reader: _BlockReader, *samples: np.ndarray
+) -> tuple[Inverter, _BlockReader]:
+    windows = sample_windows(Window(0, 0, *reader.extent.shape))
+    pixels = [reader.pixels(*pair) for pair in zip(samples, windows, strict=True)]
+    check_brightness(np.vstack([each.as_rows()[0] for each in pixels]), "the scene", "as given")
+    return probed(inverter, pixels)[0], reader
+
+
+def _invert_block(
+    raw: np.ndarray, prepared: tuple[Inverter, _BlockReader], block_info: dict[Any, Any]
+) -> np.ndarray:
+    (inverter, reader), window = prepared, window_of(block_info)
+    return invert_window(inverter, reader.pixels(raw, window), window)
+
+
+def _lazy_layers(cube: xr.DataArray, scene: Scene, inverter: Inverter) -> da.Array:
+    """The check of the emulator reads pixels, so it is the graph's first task."""
+    size = inverter.config.pixels.chunk_size
+    values = (
+        cube.data
+        if cube.chunks
+        else cube.chunk(dict(zip(cube.dims, (-1, size, size), strict=True))).data
+    )
+    values = values.rechunk({0: -1})[scene.decoding.indices].rechunk((-1, size, size))
+    samples = [values[:, *window.slices] for window in sample_windows(scene.whole)]
+    prepare = functools.partial(_probe, inverter, _BlockReader(scene))
+    prepared = dask.delayed(prepare, pure=False)(*samples)
+    depth = layer_slices(inverter.variables)["flags"].stop
+    meta = np.zeros((0, 0, 0), np.float32)
+    return da.map_blocks(
+        _invert_block, values, prepared, chunks=((depth,), *values.chunks[1:]), meta=meta
+    )

@@ -1,0 +1,204 @@
+"""Merge a preset, a user's TOML file and single options into one checked configuration."""
+
+import difflib
+import graphlib
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from pydantic import ValidationError
+
+from prosail_emulation.inputs import ANGLES, NAMES, ModelInputError, check_angle, check_parameter
+from retrieval.errors import InputError
+from retrieval.readers.text import read_text
+
+from ._schema import SECTIONS, SOIL_MODELS, Config, NnAisSettings, ParameterPrior, Sampler
+
+ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+
+PRESETS = ("crop", "grass", "forest", "paper")
+DEFAULT_SOIL_ERROR = 0.2
+DEFAULT_OUTLIER_SD = 4.5
+
+
+class MethodDefaults(NamedTuple):
+    budget: int
+    chunk_size: int  # small for slow methods, so that work is saved and shown as it goes
+    pixel_seconds: float  # roughly, at that budget
+
+
+_FAMILY = ("is", "pmc", "dm-pmc", "m-pmc", "n-pmc", "lais", "amis", "apis", "gapis")
+METHODS = {
+    "nn-ais": MethodDefaults(20_000, 64, 2e-4),
+    "nn-ais-plain": MethodDefaults(6000, 32, 3),
+    "gp-ais": MethodDefaults(500, 4, 1),
+    **dict.fromkeys(_FAMILY, MethodDefaults(10_000, 16, 0.5)),
+    "art": MethodDefaults(200, 4, 3),
+    "transport": MethodDefaults(2000, 4, 20),
+    "bis": MethodDefaults(100, 4, 1),
+}
+_LEAST_NN_AIS_BUDGET = 64
+_GAUSSIAN_KEYS = {"absolute", "relative", "model_absolute", "model_relative"}
+_GAUSSIAN_KEYS |= {"correlation_nm", "shared"}
+_FILE_KEYS = {"wavelengths", "srf", "geometry", "mask", "soil"}
+_SECTION_OF_OPTION = {
+    key: name
+    for name in ("sampler", "bands", "angles", "pixels")
+    for key in SECTIONS[name].model_fields
+}
+# An option sets aside the configuration's other ways of saying the same thing.
+_ALTERNATIVES = ({"window", "bounds"}, {"sensor", "srf", "wavelengths"})
+
+
+def load_config(source: ConfigSource = None, preset: str | None = None, **options: Any) -> Config:
+    """An option that is not None beats the file or mapping, which beats the preset."""
+    own = _read_source(source)
+    preset = preset or own.get("preset", "crop")
+    if preset not in PRESETS:
+        raise InputError(f"Unknown preset {preset!r}: use {', '.join(PRESETS)}.")
+    merged: dict[str, Any] = {name: {} for name in ("parameters", *SECTIONS)}
+    for layer in (_read_preset("crop"), _read_preset(preset), own):
+        for key, value in layer.items():
+            if isinstance(merged.get(key), dict) and not isinstance(value, Mapping):
+                raise InputError(f"In the configuration, {key} must be a section: write [{key}].")
+            merged[key] = {**merged[key], **value} if isinstance(merged.get(key), dict) else value
+    merged["preset"] = preset
+    options = {key: value for key, value in options.items() if value is not None}
+    _apply_options(merged, options)
+    _settle_dependent_defaults(merged, own)
+    try:
+        config = Config.model_validate(merged)
+        _check_parameters(config)
+        _check_method(config.sampler)
+        for name in ANGLES:
+            if (degrees := getattr(config.angles, name)) is not None:
+                check_angle(name, degrees)
+    except ValidationError as error:
+        raise InputError(_explain(error, options)) from None
+    except ModelInputError as error:
+        raise InputError(str(error)) from None
+    for rivals in _ALTERNATIVES:
+        given = sorted(key for key in rivals if merged[_SECTION_OF_OPTION[key]].get(key))
+        if len(given) > 1:
+            raise InputError(f"Give only one of --{' and --'.join(given)}.")
+    return config
+
+
+def config_from_arguments(arguments: Mapping[str, Any]) -> Config:
+    """The configuration that a function's ``config``, ``preset`` and options describe."""
+    options = {key: arguments[key] for key in _SECTION_OF_OPTION if key in arguments}
+    return load_config(arguments.get("config"), arguments.get("preset"), **options)
+
+
+def _read_preset(name: str) -> dict[str, Any]:
+    text = (resources.files(__package__) / "_presets" / f"{name}.toml").read_text("utf-8")
+    return tomllib.loads(text)
+
+
+def _read_source(source: ConfigSource) -> dict[str, Any]:
+    if source is None or isinstance(source, Mapping):
+        return dict(source or {})
+    path = Path(source)
+    try:
+        settings = tomllib.loads(read_text(path).text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"The configuration {path} is not valid TOML: {error}.") from None
+    for section in settings.values():
+        for key in _FILE_KEYS & set(section) if isinstance(section, dict) else ():
+            if isinstance(section[key], str) and section[key] not in SOIL_MODELS:
+                section[key] = str(path.parent / section[key])
+    return settings
+
+
+def _apply_options(merged: dict[str, Any], options: dict[str, Any]) -> None:
+    for key in options:
+        rivals = next((keys for keys in _ALTERNATIVES if key in keys), set())
+        for rival in set(ANGLES) if key == "geometry" else rivals:
+            merged[_SECTION_OF_OPTION[key]].pop(rival, None)
+    for key, value in options.items():
+        merged[_SECTION_OF_OPTION[key]][key] = value
+
+
+def _settle_dependent_defaults(merged: dict[str, Any], own: dict[str, Any]) -> None:
+    model, noise, method = (
+        merged["model"],
+        merged["noise"],
+        merged["sampler"].get("method", "nn-ais"),
+    )
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"Unknown --method {method!r}: use {', '.join(METHODS)}.")
+    merged["sampler"].setdefault("budget", METHODS[method].budget)
+    merged["pixels"].setdefault("chunk_size", METHODS[method].chunk_size)
+    if model.get("leaf") == "prospect-5" and "ant" not in own.get("parameters", {}):
+        merged["parameters"]["ant"] = 0
+    rigid_soil = model.get("soil") == "dry-wet"
+    if rigid_soil and noise.get("soil"):
+        raise InputError('With soil = "dry-wet" the soil has no error: remove soil from [noise].')
+    if rigid_soil:
+        model.setdefault("diffuse_fraction", 0.0)
+    noise.setdefault("soil", 0 if rigid_soil else DEFAULT_SOIL_ERROR)
+    exactly_gaussian = rigid_soil and set(noise) >= _GAUSSIAN_KEYS
+    noise.setdefault("outlier_sd", 0 if exactly_gaussian else DEFAULT_OUTLIER_SD)
+
+
+def _check_parameters(config: Config) -> None:
+    priors = config.parameters
+    for name, prior in priors.items():
+        for used in filter(None, (name, prior.tied_to)):
+            if used not in NAMES:
+                raise InputError(f"Unknown parameter {used!r}{_suggestion(used, NAMES)}")
+        check_parameter(name, [prior.min, prior.max])
+    try:
+        ties = {name: filter(None, [prior.tied_to]) for name, prior in priors.items()}
+        graphlib.TopologicalSorter(ties).prepare()
+    except graphlib.CycleError as error:
+        raise InputError(
+            f"The ties in [parameters] form a circle ({' to '.join(error.args[1])}): "
+            "give one of them a prior of its own."
+        ) from None
+    if config.model.leaf == "prospect-5" and priors["ant"].max > 0:
+        raise InputError('PROSPECT-5 has no anthocyanins: set ant = 0 or leaf = "prospect-d".')
+    if all(prior.min == prior.max for prior in priors.values()):
+        raise InputError("Every parameter is fixed: give at least one a min and a max.")
+
+
+def _check_method(sampler: Sampler) -> None:
+    if sampler.method != "nn-ais":
+        from retrieval.sampling.methods import build_method
+
+        build_method(sampler.method, sampler.own_settings)
+        return
+    known = [*Sampler.model_fields, *NnAisSettings.model_fields]
+    for key in set(sampler.own_settings) - set(known):
+        raise InputError(f"Unknown key {key!r} in [sampler] for nn-ais{_suggestion(key, known)}")
+    NnAisSettings(**sampler.own_settings)
+    if sampler.budget < _LEAST_NN_AIS_BUDGET:
+        raise InputError(f"nn-ais needs a --budget of {_LEAST_NN_AIS_BUDGET} or more.")
+
+
+def _suggestion(key: str, valid: Iterable[str]) -> str:
+    return f": did you mean {difflib.get_close_matches(key.lower(), list(valid), 1, 0)[0]!r}?"
+
+
+def _explain(error: ValidationError, options: Mapping[str, Any]) -> str:
+    # A misspelt key also causes a missing one; the misspelling is the news.
+    first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    place = [str(part) for part in first["loc"] if isinstance(part, str)]
+    if first["type"] == "extra_forbidden":
+        *outer, key = place
+        homes = [name for name, section in SECTIONS.items() if key in section.model_fields]
+        where = f" in [{'.'.join(outer)}]" if outer else ""
+        if homes and len(outer) < 2:
+            return f"Unknown key {key!r}{where} of the configuration: move it to [{homes[0]}]."
+        section = SECTIONS.get(outer[0], ParameterPrior) if outer else Config
+        return f"Unknown key {key!r}{where} of the configuration" + _suggestion(
+            key, section.model_fields
+        )
+    place = place[: 3 if place[0] == "parameters" else 2]
+    is_option = len(place) == 2 and place[1] in options
+    name = f"--{place[1].replace('_', '-')}" if is_option else f"the setting {'.'.join(place)}"
+    reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return f"Wrong value for {name}: {reason.replace('Field required', 'it is missing')}."

@@ -1,0 +1,57 @@
+"""A configuration as commented TOML."""
+
+import json
+from typing import Any
+
+from prosail_emulation.inputs import PARAMETERS
+
+from ._schema import SECTIONS, Config
+
+_INTRODUCTION = """\
+# Pass this file with --config. Whatever is left out keeps the preset's value.
+format_version = {version}
+preset = "{preset}"
+
+[parameters]
+# A number fixes a parameter. With min and max alone it is uniform; mean and sd make it normal;
+# median and log_sd make it log-normal. With tied_to, the mean is intercept + ratio × the other
+# parameter, or with log_sd the median is ratio × the other parameter."""
+# These follow from other settings unless they are given, so they are shown but not set.
+_DEPENDENT = {("sampler", "budget"), ("pixels", "chunk_size")}
+_DEPENDENT |= {("model", "diffuse_fraction"), ("noise", "soil"), ("noise", "outlier_sd")}
+_EXAMPLES = {
+    **{"wavelengths": "bands.txt", "sensor": "sentinel-2a", "srf": "responses.csv"},
+    **{"scale": 0.0001, "offset": 0, "geometry": "angles.tif", "mask": "fields.geojson"},
+    **{"sun_zenith": 30, "view_zenith": 0, "relative_azimuth": 0},
+    **{"window": [0, 0, 100, 100], "bounds": [13.0, 52.3, 13.1, 52.4]},
+}
+
+
+def config_text(config: Config) -> str:
+    values = config.model_dump(mode="json")
+    lines = [_INTRODUCTION.format(version=config.format_version, preset=config.preset)]
+    for name, parameter in PARAMETERS.items():
+        prior = {
+            key: value for key, value in values["parameters"][name].items() if value is not None
+        }
+        entry = ", ".join(_assignment(*item) for item in prior.items())
+        line = (
+            _assignment(name, prior["min"])
+            if prior["min"] == prior["max"]
+            else f"{name} = {{ {entry} }}"
+        )
+        unit = "" if parameter.unit == "1" else f", {parameter.unit}"
+        lines.append(f"{line}  # {parameter.meaning}{unit}")
+    for name, section in SECTIONS.items():
+        lines += ["", f"[{name}]"]
+        for key, field in section.model_fields.items():
+            value = values[name][key]
+            line = _assignment(key, _EXAMPLES[key] if value is None else value)
+            line = f"# {line}" if value is None or (name, key) in _DEPENDENT else line
+            lines.append(f"{line:<31} # {field.description}" if field.description else line)
+    return "\n".join(lines) + "\n"
+
+
+def _assignment(key: str, value: Any) -> str:
+    whole = isinstance(value, float) and value.is_integer()
+    return f"{key} = {json.dumps(int(value) if whole else value, ensure_ascii=False)}"

@@ -1,0 +1,120 @@
+"""Where pixels lie: windows of a raster, and its place on the map."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from rasterio import warp
+from rasterio._err import CPLE_BaseError
+from rasterio.crs import CRS
+from rasterio.errors import CRSError
+from rasterio.transform import Affine
+
+from .errors import InputError
+
+LONGITUDE_LATITUDE = "EPSG:4326"
+
+
+class Window(NamedTuple):
+    row: int
+    col: int
+    height: int
+    width: int
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.row, self.row + self.height), slice(self.col, self.col + self.width)
+
+    @property
+    def ranges(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The window as rasterio takes it."""
+        return (self.row, self.row + self.height), (self.col, self.col + self.width)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    def shifted(self, rows: int, cols: int) -> "Window":
+        return self._replace(row=self.row + rows, col=self.col + cols)
+
+    def within(self, outer: "Window") -> "Window":
+        """The same pixels, counted from the corner of another window."""
+        return self.shifted(-outer.row, -outer.col)
+
+    def overlap(self, other: "Window") -> "Window":
+        row, col = max(self.row, other.row), max(self.col, other.col)
+        bottom = min(self.row + self.height, other.row + other.height)
+        right = min(self.col + self.width, other.col + other.width)
+        return Window(row, col, max(bottom - row, 0), max(right - col, 0))
+
+    def tiles(self, height: int, width: int) -> Iterator["Window"]:
+        for row in range(self.row, self.row + self.height, height):
+            for col in range(self.col, self.col + self.width, width):
+                yield Window(row, col, height, width).overlap(self)
+
+    def indices(self) -> tuple[np.ndarray, np.ndarray]:
+        rows, cols = np.mgrid[self.slices]
+        return rows, cols
+
+    @classmethod
+    def around(cls, rows: np.ndarray, cols: np.ndarray) -> "Window":
+        row, col = int(rows.min()), int(cols.min())
+        return cls(row, col, int(rows.max()) - row + 1, int(cols.max()) - col + 1)
+
+
+@dataclass(frozen=True)
+class Grid:
+    height: int
+    width: int
+    transform: Affine = Affine.identity()  # noqa: RUF009 (immutable)
+    crs: CRS | None = None
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.height, self.width)
+
+    @property
+    def is_rotated(self) -> bool:
+        return bool(self.transform.b or self.transform.d)
+
+    def cropped(self, window: Window) -> "Grid":
+        a, b, _, d, e, _ = self.transform[:6]
+        x, y = self.to_map(np.array(window.row), np.array(window.col))
+        transform = Affine(a, b, float(x), d, e, float(y))
+        return replace(self, height=window.height, width=window.width, transform=transform)
+
+    def to_map(self, rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coordinates of positions counted from the outer corner of the first pixel."""
+        return _apply(self.transform, cols, rows)
+
+    def to_pixels(
+        self, x: np.ndarray, y: np.ndarray, crs: CRS | str | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fractional rows and columns of coordinates in ``crs``, by default the grid's own."""
+        if crs and self.crs and crs != self.crs:
+            x, y = _reprojected(crs, self.crs, x, y)
+        cols, rows = _apply(~self.transform, x, y)
+        return rows, cols
+
+    def centre_longitude_latitude(self) -> tuple[float, float] | None:
+        if not self.crs or not (self.crs.is_geographic or self.crs.is_projected):
+            return None
+        x, y = self.to_map(np.array([self.height / 2]), np.array([self.width / 2]))
+        (longitude,), (latitude,) = _reprojected(self.crs, LONGITUDE_LATITUDE, x, y)
+        return longitude, latitude
+
+
+def _reprojected(source: CRS | str, target: CRS | str, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    try:
+        return np.reshape(warp.transform(source, target, x.ravel(), y.ravel()), (2, *x.shape))
+    except (CRSError, CPLE_BaseError) as error:
+        raise InputError(
+            f"The coordinates {x.flat[0]:g}, {y.flat[0]:g} cannot be taken from {source} to "
+            f"{target} ({error}): check them and their CRS (--crs)."
+        ) from None
+
+
+def _apply(transform: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    a, b, c, d, e, f = transform[:6]
+    return a * x + b * y + c, d * x + e * y + f

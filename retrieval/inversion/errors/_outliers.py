@@ -1,0 +1,89 @@
+"""Find bands that the other bands contradict, and trust them less.
+
+Each band is compared with what the model and the error's correlation predict from all the others,
+linearised at the mode. The disturbance smoother (de Jong 1989) gives all such leave-one-out
+residuals in one backward pass.
+"""
+
+import math
+
+import numpy as np
+
+from prosail_emulation.lanes import compiled, double, lane, load, single, store, total
+from retrieval.inversion.algebra import (
+    DIMENSION,
+    UNIT,
+    VALUE,
+    coordinates_of,
+    invert,
+    symmetric_product,
+)
+from retrieval.inversion.search import OUTPUTS, Search
+
+from ._likelihood import Likelihood, whiten
+
+_SHARED = VALUE + 1
+# A bad band also shifts what is predicted for the good ones, so each pass takes only the worst.
+_AMONG_THE_WORST = 0.7
+_PINNED = 1e8
+
+
+@compiled
+def _linearise_bands(likelihood: Likelihood, node: np.ndarray) -> None:
+    """Each band's gradient, residual and shared error, whitened."""
+    columns = likelihood.columns
+    for row, band in enumerate(likelihood.bands):
+        values = single(0)
+        for output in range(len(node) - OUTPUTS):
+            values += likelihood.design[row, output + 1] * load(node, OUTPUTS + output)
+        store(columns, row, values)
+        columns[row, VALUE] -= band.observed
+        columns[row, _SHARED] = band.shared
+    whiten(likelihood.bands, columns, columns)
+
+
+@compiled
+def _score_bands(likelihood: Likelihood, covariance: np.ndarray) -> float:
+    """Set each band's surprise and its leave-one-out variance; return the greatest surprise."""
+    bands, columns = likelihood.bands, likelihood.columns
+    with_shared = load(UNIT, _SHARED)
+    for row in range(len(bands)):
+        with_shared += load(columns, row) * columns[row, _SHARED]
+    shared_variance = 1 / lane(with_shared, _SHARED)
+    later, later_precision, worst = double(0), 0.0, 0.0
+    for row in range(len(bands) - 1, -1, -1):
+        band = bands[row]
+        pull = load(columns, row) * band.inverse_sd - band.gain * later
+        precision = band.inverse_sd**2 + band.gain**2 * later_precision
+        later = band.carried * (band.correlated * pull + later)
+        later_precision *= 1 - 2 * band.correlated * band.gain
+        later_precision = band.carried**2 * (band.correlated**2 * precision + later_precision)
+
+        precision -= lane(pull, _SHARED) ** 2 * shared_variance
+        pull -= with_shared * (lane(pull, _SHARED) * shared_variance)
+        precision -= total(pull * symmetric_product(covariance, pull))
+        band.unexplained = 1 / max(precision, 1e-3)
+        band.surprise = abs(lane(pull, VALUE)) * math.sqrt(band.unexplained)
+        worst = max(worst, band.surprise)
+    return worst
+
+
+@compiled
+def distrust_outliers(likelihood: Likelihood, search: Search) -> bool:
+    """Widen the error of the worst bands beyond ``outlier_sd``; say whether there were any."""
+    limit, bands, covariance = likelihood.noise[0].outlier_sd, likelihood.bands, search.system
+    for axis in range(DIMENSION):
+        store(covariance, axis, coordinates_of(load(search.quadratic, axis)))
+        covariance[axis, axis] += 1 if 0 < search.node[axis, VALUE] < 1 else _PINNED
+    invert(covariance, DIMENSION)
+    _linearise_bands(likelihood, search.node)
+    worst = _score_bands(likelihood, covariance)
+    if not worst > limit:
+        return False
+    for row, band in enumerate(bands):
+        peak = max(bands[max(row - 1, 0)].surprise, bands[min(row + 1, len(bands) - 1)].surprise)
+        if band.surprise >= max(limit, _AMONG_THE_WORST * worst, peak):
+            # Continuous at the limit; beyond it, the further off a band is, the less it pulls.
+            added = band.unexplained * ((band.surprise / limit) ** 4 - 1)
+            band.trust *= band.independent / math.sqrt(band.independent**2 + added)
+    return True

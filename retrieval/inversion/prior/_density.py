@@ -1,0 +1,87 @@
+"""The prior in compiled form, and the sampler's coordinates.
+
+The sampler works in the unit cube, where each axis is log(parameter + offset). The posterior's
+ridges are products such as leaf area × leaf water, and the logarithm straightens them.
+"""
+
+import numpy as np
+
+from prosail_emulation.lanes import (
+    Lanes,
+    Record,
+    compiled,
+    exp_and_expm1,
+    load,
+    log,
+    maximum,
+    minimum,
+    single,
+    store,
+)
+from retrieval.inversion.algebra import DIMENSION, MATRIX, interval_mass
+
+_EACH = (DIMENSION,)
+PRIOR = np.dtype(
+    [
+        # parameter = low + reach × (exp(log_span × coordinate) - 1); log_span is 0 where fixed
+        ("low", "f4", _EACH),
+        ("high", "f4", _EACH),
+        ("reach", "f4", _EACH),
+        ("log_span", "f4", _EACH),
+        # (the parameter, or its logarithm) ~ normal(centre + slope × (its parent, likewise))
+        ("logarithmic", "i4", _EACH),
+        ("parent", "i4", _EACH),
+        ("centre", "f4", _EACH),
+        ("slope", "f4", _EACH),
+        ("inverse_sd", "f4", _EACH),  # 0 where uniform or fixed
+        ("log_constant", "f8"),  # normalises the density over the unit cube
+        ("free_count", "i8"),
+        # The nearest Gaussian: its precision, with precision × mean in the VALUE lane
+        ("gaussian", "f8", MATRIX),
+    ],
+    align=True,
+)
+SMALLEST_LOGGED = 1e-12
+
+
+@compiled
+def to_parameters(prior: Record, points: np.ndarray, parameters: np.ndarray) -> None:
+    for axis in range(DIMENSION):
+        growth = exp_and_expm1(prior.log_span[axis] * load(points, axis))[1]
+        value = prior.low[axis] + prior.reach[axis] * growth
+        store(parameters, axis, minimum(maximum(value, prior.low[axis]), prior.high[axis]))
+
+
+@compiled
+def prior_terms(prior: Record, parameters: np.ndarray, scores: np.ndarray) -> Lanes:
+    """Split the log-prior of the parameters into -|scores|² / 2 and the rest, which is returned."""
+    rest = single(0)
+    for axis in range(DIMENSION):
+        value, centre = load(parameters, axis), single(prior.centre[axis])
+        low, high = single(prior.low[axis]), single(prior.high[axis])
+        inverse_sd, logarithmic = prior.inverse_sd[axis], prior.logarithmic[axis]
+        if logarithmic:
+            value = log(maximum(value, SMALLEST_LOGGED))
+            rest -= value
+        if prior.parent[axis] >= 0:
+            parent = load(parameters, prior.parent[axis])
+            if logarithmic:
+                parent = log(maximum(parent, SMALLEST_LOGGED))
+                low, high = log(maximum(low, SMALLEST_LOGGED)), log(high)
+            centre += prior.slope[axis] * parent
+            rest -= log(interval_mass((low - centre) * inverse_sd, (high - centre) * inverse_sd)[1])
+        store(scores, axis, (value - centre) * inverse_sd)
+    return rest
+
+
+@compiled
+def log_prior(
+    prior: Record, points: np.ndarray, parameters: np.ndarray, scores: np.ndarray
+) -> Lanes:
+    """The normalised density over the unit cube; the last two arguments are scratch."""
+    to_parameters(prior, points, parameters)
+    density = prior_terms(prior, parameters, scores) + prior.log_constant
+    for axis in range(DIMENSION):
+        score = load(scores, axis)
+        density += prior.log_span[axis] * load(points, axis) - 0.5 * score * score
+    return density

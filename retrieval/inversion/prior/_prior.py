@@ -1,0 +1,177 @@
+"""The prior over all 12 parameters: independent distributions, and ties between pairs."""
+
+import functools
+import graphlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from prosail_emulation.inputs import NAMES
+from retrieval.inversion.algebra import DIMENSION, LOG_SQRT_2PI, VALUE
+
+from ._density import PRIOR, SMALLEST_LOGGED
+
+# Where the spectrum's response to each parameter turns from linear to logarithmic. Extinction
+# falls ever faster as leaves stand up, so the leaf angle is counted down from beyond 90 degrees.
+_OFFSETS = {
+    **{"n": 1, "cab": 8, "car": 5, "ant": 5, "cbrown": 2, "cw": 0.004, "cm": 0.004},
+    **{"lai": 0.15, "ala": -110, "hspot": 0.1, "rsoil": 0.5, "psoil": 5},
+}
+_FITTING_DRAWS = 4096
+_LEAST_PRECISION = 0.5
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Fixed, uniform, or truncated normal in a parameter or in its logarithm.
+
+    With a parent, the centre moves by ``slope`` times the parent (or the parent's logarithm).
+    """
+
+    low: float
+    high: float
+    centre: float = 0.0
+    sd: float = np.inf
+    logarithmic: bool = False
+    parent: str | None = None
+    slope: float = 0.0
+
+    @property
+    def is_free(self) -> bool:
+        return self.low < self.high
+
+    def quantile(self, share: np.ndarray, parent: np.ndarray | float) -> np.ndarray:
+        if np.isinf(self.sd):
+            return self.low + (self.high - self.low) * share
+        low, high = self._score(self.low, parent), self._score(self.high, parent)
+        side = np.where(low + high > 0, -1, 1)
+        start, end = log_ndtr(side * low), log_ndtr(side * high)
+        score = side * ndtri_exp(np.logaddexp(start + np.log1p(-share), end + np.log(share)))
+        value = self._centre(parent) + self.sd * score
+        return np.clip(np.exp(value) if self.logarithmic else value, self.low, self.high)
+
+    def log_density(self, value: np.ndarray, parent: np.ndarray | float) -> np.ndarray:
+        if np.isinf(self.sd):
+            return np.full_like(value, self.log_constant())
+        density = self.log_constant() - 0.5 * self._score(value, parent) ** 2
+        density -= self._log_mass(parent) if self.parent else 0
+        return density - self._scaled(value) if self.logarithmic else density
+
+    def log_constant(self) -> float:
+        """The part of the log-density that depends on no parameter."""
+        if np.isinf(self.sd):
+            return -np.log(self.high - self.low) if self.is_free else 0.0
+        return -np.log(self.sd) - LOG_SQRT_2PI - (0 if self.parent else self._log_mass(1.0))
+
+    def _scaled(self, value: np.ndarray | float) -> np.ndarray:
+        return np.log(np.maximum(value, SMALLEST_LOGGED)) if self.logarithmic else np.asarray(value)
+
+    def _centre(self, parent: np.ndarray | float) -> np.ndarray:
+        return self.centre + self.slope * self._scaled(parent)
+
+    def _score(self, value: np.ndarray | float, parent: np.ndarray | float) -> np.ndarray:
+        return (self._scaled(value) - self._centre(parent)) / self.sd
+
+    def _log_mass(self, parent: np.ndarray | float) -> np.ndarray:
+        low, high = self._score(self.low, parent), self._score(self.high, parent)
+        below, up_to = log_ndtr(np.minimum(low, -high)), log_ndtr(np.minimum(high, -low))
+        return up_to + np.log(-np.expm1(below - up_to))
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Arrays of parameters have one row a draw, with columns in the order of NAMES."""
+
+    distributions: Mapping[str, Distribution]
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in NAMES if self.distributions[name].is_free)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return {name: (each.low, each.high) for name, each in self.distributions.items()}
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """Map uniform numbers to draws from the prior."""
+        shares = np.clip(shares, 1e-12, 1 - 1e-12)
+        parents = {name: filter(None, [each.parent]) for name, each in self.distributions.items()}
+        parameters = np.empty_like(shares)
+        for name in graphlib.TopologicalSorter(parents).static_order():
+            column, distribution = NAMES.index(name), self.distributions[name]
+            parent = _parent_values(distribution, parameters)
+            parameters[:, column] = distribution.quantile(shares[:, column], parent)
+        return parameters
+
+    def sample(self, count: int, random: np.random.Generator) -> np.ndarray:
+        return self.quantiles(random.random((count, DIMENSION)))
+
+    def log_density(self, parameters: np.ndarray) -> np.ndarray:
+        """The density of the free parameters, for draws within the ranges."""
+        density = np.zeros(len(parameters))
+        for name, values in zip(NAMES, parameters.T, strict=True):
+            distribution = self.distributions[name]
+            density += distribution.log_density(values, _parent_values(distribution, parameters))
+        return density
+
+    def to_points(self, parameters: np.ndarray) -> np.ndarray:
+        """The sampler's coordinates; a fixed parameter lies in the middle of its axis."""
+        low, reach, log_span = self._axes
+        shares = np.log1p((parameters - low) / reach) / np.where(log_span != 0, log_span, 1)
+        return np.where(log_span != 0, shares, 0.5)
+
+    def to_parameters(self, points: np.ndarray) -> np.ndarray:
+        low, reach, log_span = self._axes
+        high = [self.distributions[name].high for name in NAMES]
+        return np.clip(low + reach * np.expm1(log_span * points), low, high)
+
+    @functools.cached_property
+    def _axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        low, high = np.array([self.ranges[name] for name in NAMES], dtype=float).T
+        reach = low + [_OFFSETS[name] for name in NAMES]
+        return low, reach, np.log1p((high - low) / reach)
+
+    @functools.cached_property
+    def record(self) -> np.ndarray:
+        """The prior for compiled code, as an array of one PRIOR record."""
+        record = np.zeros(1, PRIOR)
+        ordered = [self.distributions[name] for name in NAMES]
+        _, record["reach"], record["log_span"] = _, reach, log_span = self._axes
+        for field in ("low", "high", "logarithmic", "centre", "slope"):
+            record[field] = [getattr(each, field) for each in ordered]
+        record["parent"] = [NAMES.index(each.parent) if each.parent else -1 for each in ordered]
+        record["inverse_sd"] = [1 / each.sd for each in ordered]
+        stretch = np.log((reach * log_span)[log_span != 0]).sum()
+        record["log_constant"] = sum(each.log_constant() for each in ordered) + stretch
+        record["free_count"] = len(self.free)
+        precision, mean = self._nearest_gaussian()
+        record["gaussian"][0, :DIMENSION, :DIMENSION] = precision
+        record["gaussian"][0, :DIMENSION, VALUE] = precision @ mean
+        return record
+
+    def _nearest_gaussian(self) -> tuple[np.ndarray, np.ndarray]:
+        """A quadratic fitted to the log-density over the unit cube, where its mass lies."""
+        parameters = self.sample(_FITTING_DRAWS, np.random.default_rng(0))
+        points = self.to_points(parameters)
+        target = self.log_density(parameters) + points @ self._axes[2]
+        pairs = [(axis, axis) for axis in range(DIMENSION)] + [
+            (NAMES.index(name), NAMES.index(each.parent))
+            for name, each in self.distributions.items()
+            if each.parent
+        ]
+        first, second = np.array(pairs).T
+        middle = points.mean(axis=0)
+        centred = points - middle
+        terms = np.column_stack([centred, centred[:, first] * centred[:, second], target * 0 + 1])
+        fit = np.linalg.lstsq(terms, target, rcond=None)[0]
+        curvature = np.zeros((DIMENSION, DIMENSION))
+        curvature[first, second] = -fit[DIMENSION:-1]
+        values, vectors = np.linalg.eigh(curvature + curvature.T)
+        precision = vectors * np.maximum(values, _LEAST_PRECISION) @ vectors.T
+        return precision, middle + np.linalg.solve(precision, fit[:DIMENSION])
+
+
+def _parent_values(distribution: Distribution, parameters: np.ndarray) -> np.ndarray | float:
+    return parameters[:, NAMES.index(distribution.parent)] if distribution.parent else 1.0

@@ -1,0 +1,94 @@
+"""The model as the sampler sees it: points of the unit cube to a short vector of outputs.
+
+The bands are a linear map of the outputs. With the emulator the outputs are reflectances at its
+few wavelengths; with the full model they are the bands themselves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosail_emulation import Emulator
+from prosail_emulation.emulator import basis_of
+from prosail_emulation.inputs import responses_of
+from prosail_emulation.lanes import WIDTH, compiled, load, single, store
+from prosail_emulation.physics import (
+    SCRATCH_SHAPE,
+    evaluate_block,
+    optics_of,
+    par_weights,
+    viewings_of,
+)
+from retrieval.inversion.algebra import DIMENSION, aligned_zeros
+from retrieval.inversion.prior import Prior, to_parameters
+
+# The rows of a block of 16 draws: their coordinates, and then these.
+COVER, FAPAR, COUNT, OUTPUTS = range(DIMENSION, DIMENSION + 4)
+
+
+class Forward(NamedTuple):
+    prior: np.ndarray
+    optics: np.ndarray
+    viewing: np.ndarray
+    to_fapar: np.ndarray
+    responses: np.ndarray  # (outputs, wavelengths); no rows where the two are the same
+    response_spans: np.ndarray  # where each row of responses is not zero
+    parameters: np.ndarray
+    spectra: np.ndarray  # reflectance and absorptance
+    scratch: np.ndarray
+
+
+def build_forward(emulator: Emulator, prior: Prior, exact: bool) -> tuple[Forward, np.ndarray]:
+    """The model, looking straight down at noon, and the map from its outputs to the bands."""
+    optics, basis = optics_of(emulator.model), basis_of(emulator)
+    if exact:
+        responses, to_fapar = responses_of(emulator.bands), par_weights()
+        to_bands = np.eye(len(responses))
+    else:
+        optics, responses = optics[basis.indices], np.zeros((0, 1))
+        to_fapar, to_bands = basis.to_fapar, basis.to_bands
+    spans = [np.flatnonzero(row > 1e-9)[[0, -1]] + [0, 1] for row in responses]
+    forward = Forward(
+        prior.record,
+        optics,
+        viewings_of(emulator.model, np.zeros((1, 3))),
+        to_fapar.astype(np.float32),
+        responses.astype(np.float32),
+        np.array(spans, dtype=np.int64).reshape(-1, 2),
+        aligned_zeros((DIMENSION, WIDTH)),
+        aligned_zeros((2, len(optics), WIDTH)),
+        aligned_zeros(SCRATCH_SHAPE),
+    )
+    return forward, to_bands
+
+
+@compiled
+def evaluate(forward: Forward, block: np.ndarray) -> None:
+    """Fill in the cover, fAPAR and outputs of a block whose coordinates are set."""
+    to_parameters(forward.prior[0], block, forward.parameters)
+    evaluate_parameters(forward, block)
+
+
+@compiled
+def evaluate_parameters(forward: Forward, block: np.ndarray) -> None:
+    """The same for what stands in ``forward.parameters``."""
+    reflectance = forward.spectra[0] if len(forward.responses) else block[OUTPUTS:]
+    absorptance = forward.spectra[1]
+    cover = evaluate_block(
+        forward.optics,
+        forward.viewing[0],
+        forward.parameters,
+        forward.scratch,
+        reflectance,
+        absorptance,
+    )
+    store(block, COVER, cover)
+    fapar = single(0)
+    for wavelength, weight in enumerate(forward.to_fapar):
+        fapar += weight * load(absorptance, wavelength)
+    store(block, FAPAR, fapar)
+    for band in range(len(forward.responses)):
+        average = single(0)
+        for wavelength in range(forward.response_spans[band, 0], forward.response_spans[band, 1]):
+            average += forward.responses[band, wavelength] * load(reflectance, wavelength)
+        store(block, OUTPUTS + band, average)

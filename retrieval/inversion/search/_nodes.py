@@ -1,0 +1,147 @@
+"""First-order nodes: a point, the model's outputs there and their Jacobian.
+
+A node is one block. Each of its rows holds a gradient in the first lanes and the value in the VALUE
+lane. Nothing in it depends on a pixel, so any pixel can use any node.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosail_emulation.lanes import (
+    WIDTH,
+    Lanes,
+    Record,
+    compiled,
+    double,
+    inlined,
+    lane,
+    load,
+    single,
+    store,
+    total,
+    where,
+)
+from retrieval.inversion.algebra import (
+    DIMENSION,
+    MATRIX,
+    UNIT,
+    UNIT_SINGLE,
+    VALUE,
+    add_gram,
+    aligned_zeros,
+    padded,
+)
+from retrieval.inversion.prior import prior_terms, to_parameters
+
+from ._forward import OUTPUTS, Forward, evaluate
+from ._misfit import Misfit, four_rows
+
+# Balances the curvature that a forward difference misses against single-precision noise.
+_STEP = 0.003
+
+
+class Expansion(NamedTuple):
+    """A pixel's posterior around one node, as quadratics [step, 1]ᵀ MATRIX [step, 1]."""
+
+    misfit: np.ndarray
+    objective: np.ndarray  # misfit - 2 log(prior of the physical parameters)
+    rows: np.ndarray
+    stencil: np.ndarray  # points, parameters and prior scores
+
+
+def empty_expansion(outputs: int) -> Expansion:
+    return Expansion(
+        aligned_zeros(MATRIX, float),
+        aligned_zeros(MATRIX, float),
+        aligned_zeros((padded(outputs), WIDTH), float),
+        aligned_zeros((3, DIMENSION, WIDTH)),
+    )
+
+
+@inlined
+def node_point(node: np.ndarray) -> Lanes:
+    return point_in_lane(node, VALUE)
+
+
+@compiled
+def point_in_lane(block: np.ndarray, index: int) -> Lanes:
+    """One draw's coordinates, spread across the lanes."""
+    point = double(0)
+    for axis in range(DIMENSION):
+        point += load(UNIT, axis) * block[axis, index]
+    return point
+
+
+@compiled
+def fill_point(block: np.ndarray, point: Lanes) -> None:
+    """Put one point in all of a block's lanes."""
+    for axis in range(DIMENSION):
+        store(block, axis, lane(point, axis))
+
+
+@compiled
+def _place_stencil(point: Lanes, block: np.ndarray) -> Lanes:
+    """Step along each axis in its own lane, always into the cube; return 1 / step."""
+    steps = single(where(point < 0.5, double(_STEP), -_STEP))
+    for axis in range(DIMENSION):
+        store(block, axis, lane(point, axis) + load(UNIT_SINGLE, axis) * steps)
+    return 1 / steps
+
+
+@inlined
+def _differences(values: Lanes, inverse_steps: Lanes) -> Lanes:
+    value = lane(values, VALUE)
+    return (values - value) * inverse_steps + value * load(UNIT_SINGLE, VALUE)
+
+
+@compiled
+def make_node(forward: Forward, point: Lanes, node: np.ndarray) -> int:
+    """Evaluate the model and its Jacobian; return the number of evaluations."""
+    inverse_steps = _place_stencil(point, node)
+    evaluate(forward, node)
+    for row in range(OUTPUTS, len(node)):
+        store(node, row, _differences(load(node, row), inverse_steps))
+    return node_cost(forward.prior[0])
+
+
+@inlined
+def node_cost(prior: Record) -> int:
+    return prior.free_count + 1
+
+
+@compiled
+def expand_misfit(misfit: Misfit, node: np.ndarray, expansion: Expansion) -> None:
+    outputs = misfit.factor.shape[1]
+    for row in range(0, outputs, 4):
+        for offset, values in enumerate(four_rows(misfit.factor, row, node[OUTPUTS:])):
+            target = misfit.target[row + offset] * load(UNIT_SINGLE, VALUE)
+            store(expansion.rows, row + offset, values - target)
+    for row in range(DIMENSION + 1):
+        store(expansion.misfit, row, 0)
+    add_gram(expansion.rows[:outputs], expansion.misfit)
+
+
+@compiled
+def expand(misfit: Misfit, prior: Record, node: np.ndarray, expansion: Expansion) -> float:
+    """Fill both quadratics; return the objective at the node."""
+    expand_misfit(misfit, node, expansion)
+    points, parameters, scores = expansion.stencil[0], expansion.stencil[1], expansion.stencil[2]
+    inverse_steps = _place_stencil(node_point(node), points)
+    to_parameters(prior, points, parameters)
+    rest = double(_differences(prior_terms(prior, parameters, scores), inverse_steps))
+    objective = expansion.objective
+    for axis in range(DIMENSION):
+        store(expansion.rows, axis, _differences(load(scores, axis), inverse_steps))
+        store(objective, axis, load(expansion.misfit, axis) - lane(rest, axis) * load(UNIT, VALUE))
+    store(objective, VALUE, load(expansion.misfit, VALUE) - rest * (1 + load(UNIT, VALUE)))
+    add_gram(expansion.rows[:DIMENSION], objective)
+    return objective[VALUE, VALUE]
+
+
+@compiled
+def linear_outputs(node: np.ndarray, step: Lanes, outputs: np.ndarray) -> None:
+    """The node's linear model a step away from it."""
+    weights = single(step) + load(UNIT_SINGLE, VALUE)
+    for row in range(len(node) - OUTPUTS):
+        outputs[row] = total(load(node, OUTPUTS + row) * weights)

@@ -1,0 +1,117 @@
+"""What a reader finds in a product: plain facts, each with the place where it was found."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from retrieval.errors import InputError
+from retrieval.grid import Grid, Window
+
+MOST_BANDS = 10_000
+LONGEST_SIDE = 1_000_000
+MOST_PIXELS = 10_000_000_000
+
+Value = TypeVar("Value")
+# Values for each pixel, read when they are needed.
+Layer: TypeAlias = Callable[[Window], np.ndarray]
+
+
+class Found(NamedTuple, Generic[Value]):
+    value: Value
+    source: str
+
+
+# In degrees, under the keys sun_zenith, view_zenith, and relative_azimuth or else sun_azimuth and
+# view_azimuth. Azimuths point from the ground, clockwise from north.
+Angles: TypeAlias = dict[str, Found[float | Layer]]
+# Each band's gain and offset, or one for all.
+Scaling: TypeAlias = tuple[np.ndarray | float, np.ndarray | float]
+
+
+class Source(Protocol):
+    """Numbers in a file, read lazily. It holds no open handle, so any worker can use it."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Bands, rows and columns."""
+
+    @property
+    def block(self) -> tuple[int, int]:
+        """The rows and columns that the file must decode together."""
+
+    def read(self, window: Window, bands: Sequence[int]) -> np.ndarray:
+        """Raw values, shaped (bands, rows, columns)."""
+
+
+class Placement(NamedTuple):
+    """For each cell of the map, the row and column of the cube that it shows, or -1."""
+
+    rows: np.ndarray
+    cols: np.ndarray
+
+
+@dataclass
+class BandFacts:
+    """Arrays have one entry for each band of the file; NaN marks a band without a wavelength."""
+
+    names: Sequence[str]
+    wavelengths: Found[np.ndarray] | None = None
+    fwhm: np.ndarray | None = None
+    curves: np.ndarray | None = None
+    dropped: dict[int, str] = field(default_factory=dict)
+    scaling: Found[Scaling] | None = None
+    nodata: tuple[float, ...] = ()
+    assumptions: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Product:
+    kind: str
+    files: list[Path]
+    cube: Source
+    grid: Grid
+    bands: BandFacts
+    angles: Angles = field(default_factory=dict)
+    time: Found[datetime.datetime] | None = None
+    masks: dict[str, Layer] = field(default_factory=dict)  # true where a pixel is unusable
+    defects: Source | None = None  # non-zero where one band of a pixel is unusable
+    placement: Placement | None = None  # where the cube is not on the grid
+    assumptions: list[str] = field(default_factory=list)
+
+
+def check_size(name: str, bands: int, height: int, width: int) -> None:
+    size = f"{name} claims {bands:,} bands of {height:,} × {width:,} pixels"
+    if min(bands, height, width) < 1:
+        raise InputError(f"{size}, so it is empty or damaged: get the file again.")
+    if bands > MOST_BANDS or max(height, width) > LONGEST_SIDE or height * width > MOST_PIXELS:
+        raise InputError(
+            f"{size}; the limits are {MOST_BANDS:,} bands, {LONGEST_SIDE:,} pixels a side and "
+            f"{MOST_PIXELS:,} pixels. Correct its header, or split the image."
+        )
+
+
+def check_length(values: Sequence[object] | np.ndarray, count: int, what: str) -> None:
+    if len(values) != count:
+        raise InputError(
+            f"{what} has {len(values)} values, but there are {count} bands: "
+            "it needs one for each band."
+        )
+
+
+def marked_bad(good: np.ndarray, source: str) -> dict[int, str]:
+    return {int(band): f"marked bad in {source}" for band in np.flatnonzero(good == 0)}
+
+
+def parse_time(text: str | None, source: str) -> Found[datetime.datetime] | None:
+    """An ISO time of day, in UTC unless it says otherwise; a bare date fixes no sun."""
+    try:
+        time = datetime.datetime.fromisoformat((text or "").strip(" {}"))
+    except ValueError:
+        return None
+    if time.time() == datetime.time():
+        return None
+    return Found(time if time.tzinfo else time.replace(tzinfo=datetime.UTC), source)

@@ -1,0 +1,115 @@
+"""Multispectral sensors whose bands are known by name."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from prosail_emulation.inputs import WAVELENGTHS
+from retrieval.errors import InputError
+
+
+class Sensor(NamedTuple):
+    title: str
+    bands: dict[str, tuple[float, float]]  # centre and FWHM in nm
+    unsuited: dict[str, str]  # bands that show no land surface, and why
+    stacks: tuple[tuple[str, ...], ...]  # the usual orders of bands that have no names
+
+
+def _sentinel_2(letter: str) -> Sensor:
+    def without(*left_out: str) -> tuple[str, ...]:
+        return tuple(name for name in SENTINEL_2_BANDS if name not in left_out)
+
+    return Sensor(
+        f"Sentinel-2{letter}",
+        {name: figures["ABC".index(letter)] for name, figures in _SENTINEL_2.items()},
+        dict.fromkeys(_ATMOSPHERIC, "made for the atmosphere"),
+        (
+            *(without(), without("B10"), without(*_ATMOSPHERIC), without("B8", *_ATMOSPHERIC)),
+            ("B2", "B3", "B4", "B8"),
+        ),
+    )
+
+
+def _landsat(number: int) -> Sensor:
+    centres = (443.0, 482.6, 561.3, 654.6, 864.6, 1609.1, 2201.2, 591.7, 1373.5, 10895, 12005)
+    widths = (16, 60, 57, 37, 28, 85, 187, 172, 20, 590, 1010)
+    names = tuple(f"B{band}" for band in range(1, 12))
+    return Sensor(
+        f"Landsat {number}",
+        dict(zip(names, zip(centres, widths, strict=True), strict=True)),
+        {"B8": "panchromatic", "B9": "made for the atmosphere"},
+        (names[:7], names[1:7]),
+    )
+
+
+_ATMOSPHERIC = ("B1", "B9", "B10")
+
+# ESA's and the USGS's figures. Sentinel-2C has its own centres and 2A's widths, and B9 and B10,
+# which are never used, are 2A's throughout. OLI-2 on Landsat 9 was built to the bands of OLI.
+_SENTINEL_2 = {
+    #        centre, FWHM of A, B and C
+    "B1": ((442.7, 21), (442.2, 21), (444.2, 21)),
+    "B2": ((492.7, 66), (492.3, 66), (489.0, 66)),
+    "B3": ((559.8, 36), (559.0, 36), (560.6, 36)),
+    "B4": ((664.6, 31), (664.9, 31), (666.5, 31)),
+    "B5": ((704.1, 15), (703.8, 15), (707.1, 15)),
+    "B6": ((740.5, 15), (739.1, 15), (741.1, 15)),
+    "B7": ((782.8, 20), (779.7, 20), (784.7, 20)),
+    "B8": ((832.8, 106), (832.9, 106), (834.6, 106)),
+    "B8A": ((864.7, 21), (864.0, 21), (865.6, 21)),
+    "B9": ((945.1, 20), (945.1, 20), (945.1, 20)),
+    "B10": ((1373.5, 31), (1373.5, 31), (1373.5, 31)),
+    "B11": ((1613.7, 91), (1610.4, 94), (1612.0, 91)),
+    "B12": ((2202.4, 175), (2185.7, 185), (2191.3, 175)),
+}
+SENTINEL_2_BANDS = tuple(_SENTINEL_2)
+SENSORS = {
+    **{f"sentinel-2{letter.lower()}": _sentinel_2(letter) for letter in "ABC"},
+    "landsat-8": _landsat(8),
+    "landsat-9": _landsat(9),
+}
+_LANDSAT_NAMES = {"coastalaerosol": "B1", "coastal": "B1", "blue": "B2", "green": "B3", "red": "B4"}
+_LANDSAT_NAMES |= {"nir": "B5", "nir08": "B5", "swir1": "B6", "swir16": "B6", "swir2": "B7"}
+_LANDSAT_NAMES |= {"swir22": "B7", "pan": "B8", "cirrus": "B9"}
+_BAND_NAME = re.compile(r"(?<![a-z0-9])b(?:and)?[ _]?0?([0-9]{1,2}a?)(?![a-z0-9])", re.IGNORECASE)
+
+
+def find_sensor(name: str) -> Sensor:
+    key = re.sub(r"[^a-z0-9]", "", name.lower())
+    key = re.sub(r"^s(?=2)", "sentinel", re.sub(r"^l(?=[89])", "landsat", key))
+    for known, sensor in SENSORS.items():
+        if known.replace("-", "") in (key, f"{key}a"):
+            return sensor
+    raise InputError(
+        f"Unknown sensor {name!r}: use {', '.join(SENSORS)}, or give --wavelengths or --srf."
+    )
+
+
+def band_name(label: str) -> str | None:
+    """``B2`` from ``B02``, ``SR_B2``, ``band 2`` and the like."""
+    match = _BAND_NAME.search(label)
+    return f"B{match[1].upper()}" if match else None
+
+
+def sensor_band(sensor: Sensor, label: str) -> str | None:
+    by_colour = _LANDSAT_NAMES if sensor.title.startswith("Landsat") else {}
+    return band_name(label) or by_colour.get(re.sub(r"[^a-z0-9]", "", label.lower()))
+
+
+def looks_like_sentinel_2(labels: Sequence[str]) -> bool:
+    """B8A is unique to it; so is a B12 after a gap in the numbers, or B02, B03, B04 and B08."""
+    names = {name for label in labels if (name := band_name(label))}
+    if not names <= set(SENTINEL_2_BANDS):
+        return False
+    padded = {"B02", "B03", "B04", "B08"} <= {label.upper() for label in labels}
+    return "B8A" in names or (
+        "B10" not in names and ("B12" in names or (padded and "B1" not in names))
+    )
+
+
+def flat_response(centre: float, width: float) -> np.ndarray:
+    """A filter's response at each nanometre: level, with steep sides at half height."""
+    half_widths = 2 * np.abs(WAVELENGTHS - centre) / width
+    return np.where(half_widths < 1.4, 0.5**half_widths**10, 0)

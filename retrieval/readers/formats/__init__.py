@@ -1,0 +1,55 @@
+"""File formats, whoever made the file: ENVI, GeoTIFF, HDF5, XML and GeoJSON."""
+
+from ._band_metadata import add_sun_and_time, fields_of
+from ._envi import data_of, header_of, read_envi
+from ._envi_header import Fields, place_on_map
+from ._files import File, files_in, first_named, named
+from ._gdal import GdalSource, quietly
+from ._geojson import is_geojson, read_features
+from ._hdf5 import (
+    Hdf5Source,
+    angle,
+    attribute,
+    find,
+    member,
+    open_hdf5,
+    scalar,
+    text,
+    texts,
+    values,
+)
+from ._plain_raster import is_hdf5, read_plain_raster
+from ._xml import number, numbers, parse_xml
+
+__all__ = [
+    "Fields",
+    "File",
+    "GdalSource",
+    "Hdf5Source",
+    "add_sun_and_time",
+    "angle",
+    "attribute",
+    "data_of",
+    "fields_of",
+    "files_in",
+    "find",
+    "first_named",
+    "header_of",
+    "is_geojson",
+    "is_hdf5",
+    "member",
+    "named",
+    "number",
+    "numbers",
+    "open_hdf5",
+    "parse_xml",
+    "place_on_map",
+    "quietly",
+    "read_envi",
+    "read_features",
+    "read_plain_raster",
+    "scalar",
+    "text",
+    "texts",
+    "values",
+]

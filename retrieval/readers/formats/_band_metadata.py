@@ -1,0 +1,144 @@
+"""The conventions by which ENVI headers and GeoTIFF tags describe bands and the sun."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from retrieval.errors import InputError
+from retrieval.readers.facts import (
+    Angles,
+    BandFacts,
+    Found,
+    Product,
+    Scaling,
+    check_length,
+    label_wavelengths,
+    layer_role,
+    marked_bad,
+    nanometres_per_unit,
+    parse_time,
+)
+
+from ._envi_header import Fields, normal_key
+
+_UNIT_KEYS = ("wavelength units", "wavelength unit", "wavelengths units")
+_TIME_KEYS = (
+    *("acquisition time", "start time", "acquisitiondatetime"),
+    *("time coverage start", "sensing time", "datetime"),
+)
+_ANGLE_KEYS = {
+    "sun_zenith": ("sun zenith", "solar zenith", "sun zenith angle", "solar zenith angle"),
+    "sun_azimuth": ("sun azimuth", "solar azimuth", "sun azimuth angle", "solar azimuth angle"),
+    "view_zenith": ("view zenith", "sensor zenith", "view zenith angle"),
+    "view_azimuth": ("view azimuth", "sensor azimuth", "view azimuth angle"),
+    "relative_azimuth": ("relative azimuth",),
+}
+
+
+def fields_of(tags: Mapping[str, object], origin: str) -> Fields:
+    values = {normal_key(key): str(value).strip().strip("{}[]") for key, value in tags.items()}
+    return Fields(values, origin)
+
+
+def joined_fields(per_band: Sequence[Mapping[str, object]], origin: str) -> Fields:
+    """Tags of single bands as lists, like a header's."""
+    bands = [fields_of(tags, origin) for tags in per_band]
+    keys = {key for band in bands for key in band.values if key in band}
+    values = {key: ",".join(band.text(key) or "nan" for band in bands) for key in keys}
+    for key in keys & set(_UNIT_KEYS):
+        units = {band.text(key) for band in bands} - {None}
+        values[key] = str(units.pop()) if len(units) == 1 else ""
+    return Fields(values, origin)
+
+
+def describe_bands(names: Sequence[str], places: Sequence[Fields]) -> BandFacts:
+    """Take each fact from the first of ``places`` that has it."""
+    facts = BandFacts(names)
+    for fields in places:
+        unit = fields.text(*_UNIT_KEYS)
+        for key, own_unit in (
+            ("wavelength", unit),
+            ("wavelengths", unit),
+            ("central wavelength um", "um"),
+        ):
+            if facts.wavelengths is None and (values := _per_band(fields, key, names)) is not None:
+                nanometres = values * nanometres_per_unit(own_unit, values.tolist())
+                facts.wavelengths = Found(nanometres.round(6), fields.origin)
+        for key in ("fwhm", "fwhm um"):
+            facts.fwhm = _widths(fields, key, facts) if facts.fwhm is None else facts.fwhm
+        if not facts.dropped and (good := _per_band(fields, "bbl", names)) is not None:
+            facts.dropped = marked_bad(good, f"'bbl' of {fields.origin}")
+        facts.scaling = facts.scaling or _scaling(fields, names)
+        if (nodata := fields.number("data ignore value")) is not None:
+            facts.nodata += (nodata,)
+    if facts.wavelengths is None and (labelled := label_wavelengths(names)) is not None:
+        facts.wavelengths = Found(labelled, "the band names")
+    return facts
+
+
+def _widths(fields: Fields, key: str, facts: BandFacts) -> np.ndarray | None:
+    """In nanometres: no imaging bands are as narrow as 0.3 nm, or as wide as 0.3 µm."""
+    try:
+        widths = _per_band(fields, key, facts.names)
+    except InputError:  # AVIRIS-NG lists the widths of all its detector's rows.
+        facts.assumptions.append(f"the FWHM list in {fields.origin} fits no bands and was ignored")
+        return None
+    if widths is None:
+        return None
+    known = widths[np.isfinite(widths) & (widths > 0)]
+    return (widths * (1000 if np.median(known) < 0.3 else 1)).round(6) if known.size else None
+
+
+def _per_band(fields: Fields, key: str, names: Sequence[str]) -> np.ndarray | None:
+    values = fields.numbers(key)
+    if values is None:
+        return None
+    spectral = np.array([layer_role(name) is None for name in names])
+    if len(values) == spectral.sum():
+        spread = np.full(len(names), np.nan)
+        spread[spectral] = values
+        return spread
+    check_length(values, len(names), f"The {key} list in {fields.origin}")
+    return values
+
+
+def _scaling(fields: Fields, names: Sequence[str]) -> Found[Scaling] | None:
+    readings = {}
+    for prefix in ("data reflectance", "data"):
+        gain = _per_band(fields, f"{prefix} gain values", names)
+        offset = _per_band(fields, f"{prefix} offset values", names)
+        pair = (1.0 if gain is None else gain), (0.0 if offset is None else offset)
+        if np.any(pair[0] != 1) or np.any(pair[1] != 0):
+            readings[f"{prefix} gain values"] = pair
+            break  # Beside reflectance gains, plain gains lead to radiance.
+    factor = fields.number("reflectance scale factor")
+    if factor is not None and factor != 1:
+        if not 0 < factor < np.inf:
+            raise InputError(f"In {fields.origin}, 'reflectance scale factor' must be above 0.")
+        # Some writers give the multiplier, not the divisor.
+        scale = min(factor, 1 / factor)
+        if not readings:
+            readings["reflectance scale factor"] = scale, 0.0
+        elif not np.allclose(np.nanmedian(next(iter(readings.values()))[0]), scale):
+            return Found(
+                (np.nan, 0.0), f"both gains and a reflectance scale factor in {fields.origin}"
+            )
+    return next(
+        (Found(pair, f"'{key}' in {fields.origin}") for key, pair in readings.items()), None
+    )
+
+
+def add_sun_and_time(product: Product, places: Sequence[Fields]) -> None:
+    for fields in places:
+        angles: Angles = {}
+        for name, keys in {"sun_elevation": ("sun elevation",), **_ANGLE_KEYS}.items():
+            key = next((key for key in keys if key in fields), None)
+            if key and re.fullmatch(r"[-+0-9.eE]+", fields.values[key]):
+                value, source = fields.number(key) or 0.0, f"'{key}' in {fields.origin}"
+                is_elevation = name == "sun_elevation"
+                angles["sun_zenith" if is_elevation else name] = Found(
+                    90 - value if is_elevation else value, source
+                )
+        product.angles = angles | product.angles
+        product.time = product.time or parse_time(fields.text(*_TIME_KEYS), fields.origin)

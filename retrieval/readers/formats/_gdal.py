@@ -1,0 +1,79 @@
+"""Rasters that GDAL reads."""
+
+import contextlib
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from retrieval.errors import InputError
+from retrieval.grid import Grid, Window
+from retrieval.readers.facts import check_size
+
+# Warning filters are global, so threads must take turns at changing them.
+_OPENING = threading.Lock()
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For opening a raster whose lack of a place on the map we report ourselves."""
+    with _OPENING, warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        yield
+
+
+@contextlib.contextmanager
+def open_raster(address: str) -> Iterator[rasterio.DatasetReader]:
+    try:
+        with quietly():
+            dataset = rasterio.open(address)
+        with dataset:
+            yield dataset
+    except (RasterioError, UnicodeDecodeError) as error:
+        raise InputError(
+            f"Cannot read {Path(address).name} as an image: it is truncated, damaged or of another "
+            f"format ({error.__cause__ or error}). Get the file again, or convert it to GeoTIFF."
+        ) from None
+
+
+def grid_of(dataset: rasterio.DatasetReader) -> Grid:
+    return Grid(dataset.height, dataset.width, dataset.transform, dataset.crs or None)
+
+
+@dataclass(frozen=True)
+class GdalSource:
+    address: str
+    shape: tuple[int, int, int]
+    block: tuple[int, int]
+    grid: Grid
+    nodata: tuple[float, ...]
+
+    @classmethod
+    def open(cls, address: str) -> "GdalSource":
+        with open_raster(address) as dataset:
+            return cls.of(dataset)
+
+    @classmethod
+    def of(cls, dataset: rasterio.DatasetReader) -> "GdalSource":
+        name, shape = Path(dataset.name).name, (dataset.count, dataset.height, dataset.width)
+        check_size(name, *shape)
+        if "complex" in dataset.dtypes[0]:
+            raise InputError(f"{name} holds complex numbers, not reflectance.")
+        if dataset.driver == "GTiff":
+            _check_complete(dataset)
+        nodata = tuple({value for value in dataset.nodatavals if value is not None})
+        return cls(dataset.name, shape, dataset.block_shapes[0], grid_of(dataset), nodata)
+
+    def read(self, window: Window, bands: Sequence[int]) -> np.ndarray:
+        with open_raster(self.address) as dataset:
+            return dataset.read([int(band) + 1 for band in bands], window=window.ranges)
+
+
+def _check_complete(dataset: rasterio.DatasetReader) -> None:
+    """A truncated TIFF opens, and would fail only when the run reaches its end."""
+    corner = (dataset.height - 1, dataset.height), (dataset.width - 1, dataset.width)
+    dataset.read(dataset.count, window=corner)

@@ -1,0 +1,119 @@
+"""Datasets and attributes of HDF5 and NetCDF-4 files."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from retrieval.errors import InputError
+from retrieval.grid import Window
+from retrieval.readers.facts import Found, Layer, band_layer, check_size
+
+_FILL = -9999
+_LARGEST_TABLE = 100_000_000
+
+
+@contextlib.contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path.name} is truncated or damaged ({error}): get it again.") from None
+
+
+def find(group: h5py.Group, path: str) -> Any:
+    """The member at a path, whatever its case; None if there is none."""
+    for part in path.split("/"):
+        names = {name.lower(): name for name in group} if isinstance(group, h5py.Group) else {}
+        if part.lower() not in names:
+            return None
+        group = group.get(names[part.lower()])
+    return group
+
+
+def member(group: h5py.Group, path: str) -> Any:
+    found = find(group, path)
+    if found is None:
+        raise InputError(f"{_name(group)} lacks {path}: get the whole product again.")
+    return found
+
+
+def attribute(holder: Any, name: str) -> Any:
+    if name not in holder.attrs:
+        raise InputError(
+            f"{_name(holder)} lacks the attribute {name}: get the whole product again."
+        )
+    return holder.attrs[name]
+
+
+def _name(holder: Any) -> str:
+    return Path(holder.file.filename).name
+
+
+def values(stored: Any) -> np.ndarray:
+    """A small dataset or an attribute, as an array."""
+    if isinstance(stored, h5py.Dataset) and stored.size > _LARGEST_TABLE:
+        raise InputError(f"{_name(stored)} claims an absurd size for {stored.name}: get it again.")
+    return np.atleast_1d(stored[()] if isinstance(stored, h5py.Dataset) else stored)
+
+
+def texts(stored: Any) -> list[str]:
+    items = values(stored).ravel().tolist()
+    return [
+        item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in items
+    ]
+
+
+def text(stored: Any) -> str:
+    return "".join(texts(stored)).strip("\0 ")
+
+
+def scalar(stored: Any) -> float:
+    try:
+        return float(texts(stored)[0])
+    except (ValueError, IndexError):
+        raise InputError(f"The product has {text(stored)[:40]!r} where a number belongs.") from None
+
+
+def angle(dataset: h5py.Dataset) -> Found[float | Layer]:
+    """A dataset of degrees, for the scene or for each pixel."""
+    source = f"{dataset.name.rpartition('/')[2]} in {_name(dataset)}"
+    if dataset.size == 1:
+        return Found(scalar(dataset), source)
+    return Found(band_layer(Hdf5Source.of(dataset), nodata=[_FILL]), source)
+
+
+@dataclass(frozen=True)
+class Hdf5Source:
+    path: Path
+    dataset: str
+    band_axis: int | None
+    shape: tuple[int, int, int]
+    block: tuple[int, int]
+
+    @classmethod
+    def of(cls, dataset: h5py.Dataset, band_axis: int | None = None) -> "Hdf5Source":
+        dimensions = 2 if band_axis is None else 3
+        if not isinstance(dataset, h5py.Dataset) or dataset.ndim != dimensions:
+            raise InputError(f"{dataset.name} in {_name(dataset)} must have {dimensions} axes.")
+        axes = [axis for axis in range(dimensions) if axis != band_axis]
+        height, width = (dataset.shape[axis] for axis in axes)
+        shape = 1 if band_axis is None else dataset.shape[band_axis], height, width
+        check_size(_name(dataset), *shape)
+        # Contiguous rows cost little to cut; whole strips are simply quicker.
+        rows, cols = (dataset.chunks[axis] for axis in axes) if dataset.chunks else (1, width)
+        return cls(Path(dataset.file.filename), dataset.name, band_axis, shape, (rows, cols))
+
+    def read(self, window: Window, bands: Sequence[int]) -> np.ndarray:
+        with open_hdf5(self.path) as file:
+            if self.band_axis is None:
+                return file[self.dataset][window.slices][None]
+            selection = list(window.slices)
+            selection.insert(self.band_axis, slice(min(bands), max(bands) + 1))
+            block = np.moveaxis(file[self.dataset][tuple(selection)], self.band_axis, 0)
+        return block[np.subtract(bands, min(bands))]

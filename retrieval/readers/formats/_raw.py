@@ -1,0 +1,91 @@
+"""Flat binary cubes, as ENVI stores them."""
+
+import functools
+import gzip
+import math
+import tempfile
+import threading
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from retrieval.errors import InputError
+from retrieval.grid import Window
+
+from ._files import File
+
+# The order in which each interleave stores bands (0), rows (1) and columns (2).
+AXES = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
+# Mapped pages count as memory in use, so a read maps only so much at a time.
+_MAPPED_BYTES = 32_000_000
+_UNPACKING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class RawSource:
+    file: File
+    shape: tuple[int, int, int]
+    dtype: np.dtype
+    interleave: str
+    offset: int
+    gzipped: bool
+    block: tuple[int, int] = (1, 1)
+
+    @property
+    def size(self) -> int:
+        return self.offset + math.prod(self.shape) * self.dtype.itemsize
+
+    def check_size(self) -> list[str]:
+        """Refuse a truncated file; return a remark on one that is too long."""
+        data = self._data()
+        found = data.stat().st_size if isinstance(data, Path) else data.seek(0, 2)
+        sizes = f"{self.file.name} has {found:,} bytes where its header describes {self.size:,}"
+        if found < self.size:
+            raise InputError(
+                f"{sizes}: the file is truncated, or the header is wrong. Get it again."
+            )
+        if found - self.size >= (self.size - self.offset) / max(self.shape):
+            raise InputError(f"{sizes}: correct the header's size, data type or header offset.")
+        return [f"{sizes}; the rest was ignored"] if found > self.size else []
+
+    def read(self, window: Window, bands: Sequence[int]) -> np.ndarray:
+        axes = AXES[self.interleave]
+        stored = tuple(self.shape[axis] for axis in axes)
+        values = np.empty((len(bands), *window.shape), self.dtype.newbyteorder("="))
+        row_bytes = self.shape[0] * self.shape[2] * self.dtype.itemsize
+        for strip in window.tiles(max(_MAPPED_BYTES // row_bytes, 1), window.width):
+            try:
+                cube = np.memmap(self._data(), self.dtype, "r", self.offset, stored)
+            except (OSError, ValueError) as error:
+                raise InputError(f"Cannot read {self.file.name} any more: {error}.") from None
+            part = cube.transpose(np.argsort(axes))[:, *strip.slices]
+            values[:, *strip.within(window).slices] = part[list(bands)]
+        return values
+
+    def _data(self) -> Path | IO[bytes]:
+        if not self.gzipped and self.file.member is None:
+            return self.file.path
+        status = self.file.path.stat()
+        with _UNPACKING:
+            return _unpacked(self, status.st_size, status.st_mtime_ns)
+
+
+@functools.lru_cache(maxsize=16)
+def _unpacked(source: RawSource, *version: int) -> IO[bytes]:
+    """Compressed streams cannot be read in pieces, so each process unpacks them once."""
+    unpacked = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the cache entry)
+    try:
+        with source.file.open() as stored:
+            stream = gzip.GzipFile(fileobj=stored) if source.gzipped else stored
+            while unpacked.tell() < 2 * source.size and (piece := stream.read(1 << 20)):
+                unpacked.write(piece)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(
+            f"{source.file.name} is truncated or damaged ({error}): get the file again."
+        ) from None
+    unpacked.flush()
+    return unpacked

@@ -1,0 +1,63 @@
+"""What EnMAP and DESIS products have in common: a stem, a METADATA.XML and images beside it."""
+
+import re
+from xml.etree.ElementTree import Element
+
+from retrieval.errors import InputError
+from retrieval.readers.facts import BandFacts, Found, Product, Source, parse_time
+from retrieval.readers.formats import File, GdalSource, first_named, header_of, numbers, read_envi
+
+_IMAGE_SUFFIX = r"(_COG)?\.(tiff?|bsq|bil|bip|jp2)"
+_PART = r"-(METADATA\.XML|SPECTRAL_IMAGE(_COG)?\.\w+)"
+_NODATA = -32768
+
+
+def metadata_beside(file: File) -> File | None:
+    """The XML of the product that a file is the XML, the image or the header of."""
+    part = re.fullmatch(f"(.*){_PART}", file.name, re.IGNORECASE)
+    return first_named(file.siblings(), re.escape(part[1]) + r"-METADATA\.XML") if part else None
+
+
+def _read_part(metadata: File, part: str) -> Product | None:
+    stem = re.escape(metadata.name[: -len("METADATA.XML")])
+    file = first_named(metadata.siblings(), stem + part + _IMAGE_SUFFIX)
+    if file is None:
+        return None
+    header = header_of(file)
+    if header and re.search(r"(?i)\.b(sq|il|ip)$", file.name):
+        return read_envi(file, header)
+    source = GdalSource.open(file.address)
+    return Product("", [file.path], source, source.grid, BandFacts([], nodata=source.nodata))
+
+
+def read_image(
+    kind: str, metadata: File, root: Element, band_path: str, band_tags: tuple[str, ...]
+) -> Product:
+    """``band_tags`` name each band's centre, width, gain and offset."""
+    level = root.findtext("base/level") or root.findtext(".//level") or "L2A"
+    if level.strip().upper().startswith("L1") or "L1" in metadata.name[:20].upper():
+        raise InputError(f"{metadata.name} is a level 1 product, which holds radiance: order L2A.")
+    image = _read_part(metadata, "SPECTRAL_IMAGE")
+    if image is None:
+        raise InputError(f"There is no SPECTRAL_IMAGE beside {metadata.name}: keep them together.")
+    centres, widths, gains, offsets = (numbers(root, f"{band_path}/{tag}") for tag in band_tags)
+    bands = BandFacts(
+        [""] * image.cube.shape[0],
+        Found(centres, "the product's XML"),
+        widths,
+        scaling=Found((gains, offsets), "the product's XML"),
+        nodata=(_NODATA, *image.bands.nodata),
+    )
+    time = parse_time(root.findtext(".//temporalCoverage/startTime"), "the product's XML")
+    return Product(kind, [metadata.path, *image.files], image.cube, image.grid, bands, time=time)
+
+
+def quality_source(product: Product, metadata: File, part: str) -> Source | None:
+    quality = _read_part(metadata, part)
+    if quality is None:
+        product.assumptions.append(f"the product has no {part} file, so that mask is not applied")
+        return None
+    if quality.grid.whole != product.grid.whole:
+        raise InputError(f"The product's {part} differs in size from its image: get it again.")
+    product.files += quality.files
+    return quality.cube

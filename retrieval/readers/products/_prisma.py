@@ -1,0 +1,85 @@
+"""PRISMA L2D: two detectors' cubes in one HDF-EOS5 file."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+from rasterio.crs import CRS
+from rasterio.transform import Affine
+
+from retrieval.errors import InputError
+from retrieval.grid import Grid
+from retrieval.readers.facts import BandFacts, Found, Product, Stack, marked_bad, parse_time
+from retrieval.readers.formats import (
+    Hdf5Source,
+    angle,
+    attribute,
+    find,
+    member,
+    scalar,
+    text,
+    values,
+)
+
+_DETECTORS = ("Vnir", "Swir")
+_LARGEST_COUNT = 65535
+_PIXEL_METRES = 30.0
+_ANGLES = {
+    "sun_zenith": "Solar_Zenith_Angle",
+    "view_zenith": "Observing_Angle",
+    "relative_azimuth": "Rel_Azimuth_Angle",
+}
+
+
+def is_prisma(file: h5py.File) -> bool:
+    return any(name.startswith("PRS_") for name in find(file, "HDFEOS/SWATHS") or ())
+
+
+def read_prisma(file: h5py.File) -> Product:
+    path = Path(file.filename)
+    swath = find(file, "HDFEOS/SWATHS/PRS_L2D_HCO")
+    if swath is None:
+        content = "on no map grid" if find(file, "HDFEOS/SWATHS/PRS_L2C_HCO") else "radiance"
+        raise InputError(f"{path.name} is a PRISMA product that is {content}: order level L2D.")
+    cubes = [Hdf5Source.of(member(swath, f"Data Fields/{each}_Cube"), 1) for each in _DETECTORS]
+    cube = Stack(cubes)
+    product = Product("PRISMA L2D", [path], cube, _grid(file, *cube.shape[1:]), _bands(file, cubes))
+    errors = [find(swath, f"Data Fields/{each}_PIXEL_L2_ERR_MATRIX") for each in _DETECTORS]
+    if all(matrix is not None for matrix in errors):
+        product.defects = Stack([Hdf5Source.of(matrix, 1) for matrix in errors])
+    if "Sun_zenith_angle" in file.attrs:
+        product.angles["sun_zenith"] = Found(scalar(file.attrs["Sun_zenith_angle"]), path.name)
+    for role, name in _ANGLES.items():
+        if (dataset := find(swath, f"Geometric Fields/{name}")) is not None:
+            product.angles[role] = angle(dataset)
+    product.time = parse_time(text(file.attrs.get("Product_StartTime", "")), path.name)
+    return product
+
+
+def _bands(file: h5py.File, cubes: list[Hdf5Source]) -> BandFacts:
+    def listed(pattern: str) -> np.ndarray:
+        return np.concatenate(
+            [values(attribute(file, pattern.format(each))) for each in _DETECTORS]
+        )
+
+    counts = [cube.shape[0] for cube in cubes]
+    least, most = (np.repeat(listed(f"L2Scale{{}}{end}"), counts) for end in ("Min", "Max"))
+    acquired = "List_Cw_Vnir_Flags" in file.attrs
+    return BandFacts(
+        [""] * sum(counts),
+        Found(listed("List_Cw_{}"), "List_Cw_Vnir and List_Cw_Swir"),
+        listed("List_Fwhm_{}"),
+        dropped=marked_bad(listed("List_Cw_{}_Flags"), "the bands' flags") if acquired else {},
+        scaling=Found(((most - least).astype(float) / _LARGEST_COUNT, least), "L2Scale attributes"),
+        nodata=(0,),
+    )
+
+
+def _grid(file: h5py.File, height: int, width: int) -> Grid:
+    """The corner attributes name the centres of pixels."""
+    east, north = (
+        scalar(attribute(file, f"Product_ULcorner_{a}")) for a in ("easting", "northing")
+    )
+    size = _PIXEL_METRES
+    transform = Affine(size, 0, east - size / 2, 0, -size, north + size / 2)
+    return Grid(height, width, transform, CRS.from_epsg(int(scalar(attribute(file, "Epsg_Code")))))

@@ -1,0 +1,127 @@
+"""Sentinel-2 L2A in the SAFE layout, at 20 m."""
+
+import warnings
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from retrieval.errors import InputError
+from retrieval.grid import Grid, Window
+from retrieval.readers.facts import (
+    SENTINEL_2_BANDS,
+    Angles,
+    BandFacts,
+    Found,
+    Layer,
+    Product,
+    Stack,
+    scene_class_masks,
+)
+from retrieval.readers.formats import File, GdalSource, first_named, number, numbers, parse_xml
+from retrieval.readers.tables import sampled_responses
+
+METADATA_NAME = r"MTD_MSIL(2A|1C)\.xml"
+
+_BANDS = ("B02", "B03", "B04", "B05", "B06", "B07", "B8A", "B11", "B12")
+_BAND_IDS = [SENTINEL_2_BANDS.index(name.replace("B0", "B")) for name in _BANDS]
+_NO_DATA, _SATURATED = 0, 65535
+
+
+def read_sentinel2(metadata: File) -> Product:
+    if "1C" in metadata.name.upper():
+        raise InputError("This is Sentinel-2 L1C, seen through the atmosphere: download L2A.")
+    family = metadata.family()
+
+    def part(pattern: str, what: str) -> File:
+        if found := first_named(family, pattern):
+            return found
+        raise InputError(f"The SAFE product lacks {what}: download the whole product again.")
+
+    images = [part(rf".*_{name}_20m\.(jp2|tiff?)", f"{name} at 20 m") for name in (*_BANDS, "SCL")]
+    tile = part(r"MTD_TL\.xml", "MTD_TL.xml")
+    *sources, classes = (GdalSource.open(image.address) for image in images)
+    tile_root = parse_xml(tile)
+    Stack([sources[0], classes])  # Refuses a classification of another size.
+    return Product(
+        "Sentinel-2 L2A",
+        [file.path for file in (metadata, tile, *images)],
+        Stack(sources),
+        sources[0].grid,
+        _bands(parse_xml(metadata), metadata.name),
+        _angles(tile_root, sources[0].grid),
+        masks=scene_class_masks(classes),
+    )
+
+
+def _bands(root: Element, origin: str) -> BandFacts:
+    curves, offsets = [], []
+    for band in _BAND_IDS:
+        place = f".//Spectral_Information[@bandId='{band}']"
+        response = numbers(root, f"{place}/Spectral_Response/VALUES")
+        steps = np.arange(len(response)) * number(root, f"{place}/Spectral_Response/STEP")
+        curves.append((number(root, f"{place}/Wavelength/MIN") + steps, response))
+        shifted = root.find(".//BOA_ADD_OFFSET") is not None
+        offsets.append(number(root, f".//BOA_ADD_OFFSET[@band_id='{band}']") if shifted else 0.0)
+    responses = sampled_responses(list(_BANDS), curves)
+    gain = 1 / number(root, ".//BOA_QUANTIFICATION_VALUE")
+    return BandFacts(
+        _BANDS,
+        Found(responses.centres, f"the response curves in {origin}"),
+        responses.widths,
+        responses.curves,
+        scaling=Found((gain, np.array(offsets) * gain), origin),
+        nodata=(_NO_DATA, _SATURATED),
+    )
+
+
+def _angles(tile: Element, grid: Grid) -> Angles:
+    """Directions are averaged over bands and detectors as vectors, since azimuths wrap."""
+    corner = number(tile, ".//Geoposition/ULX"), number(tile, ".//Geoposition/ULY")
+    step = number(tile, ".//Sun_Angles_Grid/Zenith/COL_STEP")
+    views = [
+        element
+        for element in tile.iterfind(".//Viewing_Incidence_Angles_Grids")
+        if element.get("bandId", "") in map(str, _BAND_IDS)
+    ]
+    angles: Angles = {}
+    for name, elements in (("sun", tile.findall(".//Sun_Angles_Grid")), ("view", views)):
+        if not elements:
+            continue
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            nodes = np.nanmean([_leaning(element) for element in elements], axis=0)
+        if np.isfinite(nodes).any():
+            for part in ("zenith", "azimuth"):
+                layer = _interpolated(_fill_gaps(nodes), part, grid, corner, step)
+                angles[f"{name}_{part}"] = Found(layer, "the angle grids in MTD_TL.xml")
+    return angles
+
+
+def _leaning(element: Element) -> np.ndarray:
+    """A grid of directions as complex numbers: the zenith angle, turned by the azimuth."""
+    rows = len(element.findall("Zenith/Values_List/VALUES"))
+    zenith, azimuth = (numbers(element, f"{n}/Values_List/VALUES") for n in ("Zenith", "Azimuth"))
+    return (zenith * np.exp(1j * np.radians(azimuth))).reshape(rows, -1)
+
+
+def _fill_gaps(nodes: np.ndarray) -> np.ndarray:
+    """Nodes off the swath take the nearest value on it."""
+    known, everywhere = np.argwhere(np.isfinite(nodes)), np.argwhere(np.ones(nodes.shape, bool))
+    nearest = known[((everywhere[:, None] - known) ** 2).sum(axis=2).argmin(axis=1)]
+    return nodes[*nearest.T].reshape(nodes.shape)
+
+
+def _interpolated(
+    nodes: np.ndarray, part: str, grid: Grid, corner: tuple[float, float], step: float
+) -> Layer:
+    def weights(positions: np.ndarray, count: int) -> np.ndarray:
+        return np.maximum(1 - abs(np.clip(positions, 0, count - 1)[:, None] - np.arange(count)), 0)
+
+    def read(window: Window) -> np.ndarray:
+        rows, cols = window.indices()
+        x, y = grid.to_map(rows + 0.5, cols + 0.5)
+        down = weights((corner[1] - y[:, 0]) / step, nodes.shape[0])
+        across = weights((x[0] - corner[0]) / step, nodes.shape[1])
+        leaning = np.einsum("rj,cj->rc", np.einsum("ri,ij->rj", down, nodes), across)
+        return np.abs(leaning) if part == "zenith" else np.angle(leaning, deg=True) % 360
+
+    return read

@@ -1,0 +1,87 @@
+"""Planet's Tanager surface reflectance in HDF-EOS5."""
+
+import re
+from pathlib import Path
+
+import h5py
+from rasterio.crs import CRS
+from rasterio.transform import Affine
+
+from retrieval.errors import InputError
+from retrieval.grid import Grid
+from retrieval.readers.facts import (
+    BandFacts,
+    Found,
+    Product,
+    code_layer,
+    marked_bad,
+    nanometres_per_unit,
+)
+from retrieval.readers.formats import (
+    Hdf5Source,
+    angle,
+    attribute,
+    find,
+    member,
+    scalar,
+    text,
+    values,
+)
+
+_ANGLES = {"sun_zenith": "sun_zenith", "sun_azimuth": "sun_azimuth"}
+_ANGLES |= {"view_zenith": "sensor_zenith", "view_azimuth": "sensor_azimuth"}
+_MASKS = {"cloud": "beta_cloud_mask", "cirrus": "beta_cirrus_mask"}
+
+
+def is_tanager(file: h5py.File) -> bool:
+    return bool(find(file, "HDFEOS/GRIDS/HYP") or find(file, "HDFEOS/SWATHS/HYP"))
+
+
+def read_tanager(file: h5py.File) -> Product:
+    path, gridded = Path(file.filename), find(file, "HDFEOS/GRIDS/HYP")
+    fields = member(gridded or member(file, "HDFEOS/SWATHS/HYP"), "Data Fields")
+    if "toa_radiance" in fields:
+        raise InputError(f"{path.name} holds radiance: download the ortho_sr_hdf5 asset.")
+    data = member(fields, "surface_reflectance")
+    cube = Hdf5Source.of(data, band_axis=0)
+    wavelengths = values(attribute(data, "wavelengths"))
+    factor = nanometres_per_unit(text(data.attrs.get("wavelengths_units", "")), wavelengths)
+    bands = BandFacts(
+        [""] * cube.shape[0],
+        Found(wavelengths * factor, path.name),
+        values(attribute(data, "fwhm")) * factor,
+        dropped=marked_bad(values(data.attrs.get("good_wavelengths", 1)), "good_wavelengths"),
+        scaling=Found((1.0, 0.0), "the Tanager format"),
+        nodata=(-9999,),
+    )
+    grid = _grid(file, gridded, *cube.shape[1:]) if gridded else Grid(*cube.shape[1:])
+    return Product(
+        "Tanager",
+        [path],
+        cube,
+        grid,
+        bands,
+        angles={role: angle(fields[name]) for role, name in _ANGLES.items() if name in fields},
+        masks={
+            role: code_layer(Hdf5Source.of(fields[name]), [1])
+            for role, name in _MASKS.items()
+            if name in fields
+        },
+    )
+
+
+def _grid(file: h5py.File, gridded: h5py.Group, height: int, width: int) -> Grid:
+    """The corners in the structural metadata are outer edges."""
+    structure = text(member(file, "HDFEOS INFORMATION/StructMetadata.0"))
+    number = r"\s*([-+]?[0-9]+\.?[0-9]*)\s*"
+    corners = {
+        key: (float(x), float(y))
+        for key, x, y in re.findall(rf"(UpperLeft|LowerRight)\w*=\({number},{number}\)", structure)
+    }
+    if len(corners) < 2:
+        raise InputError(f"{Path(file.filename).name} lacks its corners: get the product again.")
+    (west, north), (east, south) = corners["UpperLeft"], corners["LowerRight"]
+    transform = Affine((east - west) / width, 0, west, 0, (south - north) / height, north)
+    return Grid(
+        height, width, transform, CRS.from_epsg(int(scalar(attribute(gridded, "epsg_code"))))
+    )

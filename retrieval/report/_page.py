@@ -1,0 +1,156 @@
+"""report.html: one offline page that shows whether a run looks right, and what to trust."""
+
+import base64
+import functools
+import io
+import json
+import shlex
+from importlib import resources
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from PIL import Image
+
+from retrieval.outputs import (
+    REPORT_DATA_FILE,
+    REPORT_FILE,
+    FinishedRun,
+    ReportData,
+    overview,
+    overview_step,
+    replacing,
+)
+from retrieval.scene import describe_reading
+from retrieval.variables import FLAG_LABELS, VARIABLES, Flag, Quantity, by_interest, flag_labels
+
+from . import _pictures as pictures
+from ._charts import Chart
+
+_COLOUR_LEVELS = 48
+_MOST_ROUGHNESS = 2.0
+# The posterior's sd over the prior's, and how far its mean strays from the prior's, in prior sd.
+_VERDICTS = (
+    ("repeats its prior", 0.9, 0.4),
+    ("mostly prior", 0.7, 0.75),
+    ("moved, but not narrowed", 0.9, np.inf),
+)
+_FLAG_MEANINGS = {
+    Flag.NO_DATA: "Not inverted: too few usable bands, or no angles.",
+    Flag.MASKED: "Not inverted: outside --mask, or the product's cloud, shadow, snow or water.",
+    Flag.NOT_VEGETATION: "Not inverted: NDVI below --min-ndvi.",
+    Flag.POOR_FIT: "No canopy over soil looks like this. Do not use the values.",
+    Flag.LOW_ESS: "Too few effective draws: the interval is rough. Raise --budget.",
+    Flag.AT_UPPER_BOUND: "LAI or chlorophyll may lie above its prior's range.",
+    Flag.BANDS_MISSING: "Inverted with the remaining bands.",
+}
+
+
+class Picture(NamedTuple):
+    address: str
+    low: float
+    high: float
+
+
+class Panel(NamedTuple):
+    name: str
+    quantity: Quantity
+    maps: dict[str, Picture]
+    prior_sd: float
+    posterior_sd: float  # the median over trusted pixels; NaN if there are none
+    verdict: str
+
+
+def write_report(run: FinishedRun) -> Path:
+    data, record = ReportData.load(run.folder / REPORT_DATA_FILE), run.record
+
+    def thinned(name: str) -> np.ndarray:
+        return overview(functools.partial(run.read, name), run.grid)
+
+    flags = thinned("flags")[0]
+    page = _template().render(
+        record=record,
+        title=Path(record["input"]).name,
+        reading=describe_reading(record["reading"]),
+        command=shlex.join(record["command"]),
+        configuration=json.dumps(record["configuration"], indent=1, ensure_ascii=False),
+        step=overview_step(run.grid),
+        tallness=flags.shape[0] / flags.shape[1],
+        true_colour=_address(Image.fromarray(data.true_colour)),
+        flag_map=_address(Image.fromarray(pictures.flag_colours(flags))),
+        unflagged=pictures.UNFLAGGED,
+        background=pictures.BACKGROUND,
+        flag_rows=[
+            (int(flag), label, pictures.FLAG_COLOURS[flag], _FLAG_MEANINGS[flag], count)
+            for flag, label in FLAG_LABELS.items()
+            for count in [record["pixels"][str(flag.name).lower()]]
+        ],
+        ramps={
+            statistic: ",".join(map(to_hex, colormaps[name](np.linspace(0, 1, 12))))
+            for statistic, name in pictures.COLOUR_MAPS.items()
+        },
+        panels=[
+            _panel(name, pictures.trusted(thinned(name)[:2], flags), data)
+            for name in by_interest(run.variables)
+        ],
+        data=data,
+        rough=_doubtful_bands(data.roughness),
+        chart_of=functools.partial(Chart, data.wavelengths),
+        flag_labels=flag_labels,
+    )
+    with replacing(run.folder / REPORT_FILE) as partial:
+        partial.write_text(page, "utf-8", errors="replace")
+    return run.folder / REPORT_FILE
+
+
+def _template() -> jinja2.Template:
+    source = (resources.files(__package__) / "_page.html").read_text("utf-8")
+    settings = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    settings.filters["figure"] = lambda value: f"{float(f'{value:.3g}'):g}"
+    return settings.from_string(source)
+
+
+def _doubtful_bands(roughness: np.ndarray) -> np.ndarray:
+    """Rough beside the assumed noise, and beside the other bands of a noisy sensor."""
+    known = roughness[np.isfinite(roughness)]
+    return roughness > max(_MOST_ROUGHNESS, 2.5 * np.median(known) if known.size else 0)
+
+
+def _panel(name: str, moments: np.ndarray, data: ReportData) -> Panel:
+    maps = {
+        statistic: _picture(values, colours)
+        for (statistic, colours), values in zip(pictures.COLOUR_MAPS.items(), moments, strict=True)
+    }
+    prior_mean, prior_sd = data.prior_moments[:, list(VARIABLES).index(name)].tolist()
+    means, sds = moments[:, np.isfinite(moments).all(axis=0)]
+    if not means.size:
+        return Panel(name, VARIABLES[name], maps, prior_sd, np.nan, "no trusted pixel in view")
+    if prior_sd <= 1e-6 * abs(prior_mean):
+        return Panel(name, VARIABLES[name], maps, prior_sd, np.nan, "fixed by the configuration")
+    sd, shift = float(np.median(sds)), np.sqrt(np.mean((means - prior_mean) ** 2))
+    verdicts = (
+        verdict
+        for verdict, least_sd, most_shift in _VERDICTS
+        if sd >= least_sd * prior_sd and shift <= most_shift * prior_sd
+    )
+    return Panel(name, VARIABLES[name], maps, prior_sd, sd, next(verdicts, ""))
+
+
+def _picture(values: np.ndarray, colours: str) -> Picture:
+    low, high = pictures.colour_limits(values)
+    levels = np.interp(values, (low, high), (0, _COLOUR_LEVELS - 1)).round()
+    image = Image.fromarray(np.where(np.isfinite(values), levels, _COLOUR_LEVELS).astype(np.uint8))
+    palette = colormaps[colours](np.linspace(0, 1, _COLOUR_LEVELS), bytes=True)[:, :3]
+    image.putpalette(palette.tobytes() + bytes.fromhex(pictures.BACKGROUND[1:]))
+    return Picture(_address(image), low, high)
+
+
+def _address(image: Image.Image) -> str:
+    content = io.BytesIO()
+    image.save(content, "png")
+    return f"data:image/png;base64,{base64.b64encode(content.getbuffer()).decode()}"

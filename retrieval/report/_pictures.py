@@ -1,0 +1,49 @@
+"""What the quicklook and the report share: small views of maps, and their colours."""
+
+import numpy as np
+
+from retrieval.variables import FLAG_LABELS, UNTRUSTED, Flag
+
+BACKGROUND = "#d9d9d9"
+COLOUR_MAPS = {"mean": "viridis", "sd": "magma"}
+# A pixel with several flags shows the first of them.
+FLAG_COLOURS = {
+    Flag.NO_DATA: "#ffffff",
+    Flag.MASKED: "#777777",
+    Flag.NOT_VEGETATION: "#0072b2",
+    Flag.POOR_FIT: "#d55e00",
+    Flag.LOW_ESS: "#cc79a7",
+    Flag.AT_UPPER_BOUND: "#000000",
+    Flag.BANDS_MISSING: "#f0e442",
+}
+UNFLAGGED = "#cfe8c0"
+FLAG_LEGEND = {"none": UNFLAGGED} | {FLAG_LABELS[flag]: each for flag, each in FLAG_COLOURS.items()}
+
+
+def true_colour(reflectance: np.ndarray) -> np.ndarray:
+    """Bytes shaped (rows, columns, 3), from red, green and blue layers."""
+    known = np.isfinite(reflectance).all(axis=0)
+    white = max(np.quantile(reflectance[:, known], 0.98), 0.05) if known.any() else 1
+    colour = np.where(known, np.clip(reflectance / white, 0, 1) ** 0.7, 1)
+    return (255 * colour).astype(np.uint8).transpose(1, 2, 0)
+
+
+def flag_colours(flags: np.ndarray) -> np.ndarray:
+    picture = np.full((*flags.shape, 3), _rgb(UNFLAGGED), np.uint8)
+    for flag, colour in reversed(FLAG_COLOURS.items()):
+        picture[flags.astype(np.uint8) & int(flag) != 0] = _rgb(colour)
+    return picture
+
+
+def _rgb(colour: str) -> list[int]:
+    return list(bytes.fromhex(colour[1:]))
+
+
+def trusted(values: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    return np.where(flags.astype(np.uint8) & UNTRUSTED, np.nan, values)
+
+
+def colour_limits(values: np.ndarray) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 1)
+    return float(low), float(high)

@@ -1,0 +1,48 @@
+"""Estimates against measurements, with their intervals."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from retrieval.field import Pairs, score
+from retrieval.outputs import replacing
+from retrieval.variables import VARIABLES
+
+_MOST_POINTS = 300
+_COLUMNS = 4
+
+
+def draw_scatter(pairs: Mapping[str, Pairs], path: Path) -> None:
+    columns = min(len(pairs), _COLUMNS)
+    rows = -(-len(pairs) // columns)
+    figure = Figure(figsize=(4.2 * columns, 4.3 * rows), layout="constrained")
+    for place, (name, each) in enumerate(pairs.items(), 1):
+        panel, result = figure.add_subplot(rows, columns, place), score(each)
+        shown = np.random.default_rng(0).permutation(result.count)[:_MOST_POINTS]
+        truth, mean, low, high = (values[shown] for values in each.complete())
+        covered = (low <= truth) & (truth <= high)
+        for chosen, colour, label in (
+            (covered, "#0072b2", "inside"),
+            (~covered, "#d55e00", "outside"),
+        ):
+            panel.vlines(truth[chosen], low[chosen], high[chosen], colour, alpha=0.3, linewidth=0.8)
+            panel.plot(
+                truth[chosen],
+                mean[chosen],
+                "o",
+                color=colour,
+                markersize=3,
+                label=f"{label} the 90% interval",
+            )
+        limits = [min(truth.min(), low.min()), max(truth.max(), high.max())]
+        panel.plot(limits, limits, color="black", linewidth=0.8)
+        meaning, labelled = VARIABLES[name].meaning, VARIABLES[name].labelled
+        panel.set(xlabel=labelled("measured"), ylabel=labelled("posterior mean"), aspect="equal")
+        figures = f"n {result.count}, RMSE {result.rmse:.3g}, bias {result.bias:+.2g}"
+        panel.set_title(f"{meaning}\n{figures}, coverage {result.coverage:.0%}", fontsize=10)
+        if place == 1:
+            panel.legend(fontsize=8, loc="lower right")
+    with replacing(path) as partial:
+        figure.savefig(partial, dpi=100, format=path.suffix.lstrip(".").lower())

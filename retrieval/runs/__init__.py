@@ -1,0 +1,29 @@
+"""What a user asks for: an image, a table, one pixel or a simulation, chunk by chunk."""
+
+from ._chunks import Job, invert_window, probe_scene, probed
+from ._pixel import Place, invert_pixel
+from ._progress import Progress
+from ._raster import invert_raster
+from ._running import RunOptions
+from ._scheduling import Cluster, LocalThreads, Scheduler
+from ._simulation import DEFAULT_BANDS, simulate_scene, truth_path
+from ._table import invert_table
+
+__all__ = [
+    "DEFAULT_BANDS",
+    "Cluster",
+    "Job",
+    "LocalThreads",
+    "Place",
+    "Progress",
+    "RunOptions",
+    "Scheduler",
+    "invert_pixel",
+    "invert_raster",
+    "invert_table",
+    "invert_window",
+    "probe_scene",
+    "probed",
+    "simulate_scene",
+    "truth_path",
+]

@@ -1,0 +1,56 @@
+"""What a run tells whoever watches it."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+
+from prosail_emulation import Emulator
+from retrieval.config import METHODS, Sampler
+from retrieval.inversion import ERROR_LIMIT, EmulatorCheck
+
+_LONG_SECONDS = 300
+
+
+class Progress:
+    """Stays silent; the command line puts its own in place."""
+
+    def say(self, message: str) -> None:
+        """Something that the user should know."""
+
+    @contextlib.contextmanager
+    def running(self, total: int, done: int, things: str = "pixels") -> Iterator[None]:
+        """While pixels are worked on; some may be done already."""
+        yield
+
+    def advance(self, pixels: int) -> None:
+        """May be called from several threads."""
+
+    def announce(self, assumptions: Iterable[str]) -> None:
+        for assumption in assumptions:
+            self.say(f"Note: {assumption}.")
+
+    def warn_if_slow(self, sampler: Sampler, pixels: int) -> None:
+        usual = METHODS[sampler.method]
+        seconds = pixels * usual.pixel_seconds * sampler.budget / usual.budget
+        if sampler.method != "nn-ais" and seconds > _LONG_SECONDS:
+            duration = (
+                f"{seconds / 3600:,.0f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
+            )
+            self.warn(
+                f"{sampler.method} is slow, and may take about {duration} on one core for "
+                f"{pixels:,} pixels. The default method is far quicker; --window takes fewer."
+            )
+
+    def warn(self, message: str) -> None:
+        self.say(f"Warning: {message}")
+
+    def report_check(self, check: EmulatorCheck, emulator: Emulator) -> None:
+        if check.refinements:
+            self.say(
+                f"The emulator was refined to an RMS error of {emulator.accuracy.rms:.1e}, "
+                "because its error mattered beside the noise."
+            )
+        if check.log_likelihood_sd > 3 * ERROR_LIMIT:
+            self.warn(
+                "the emulator's error is not small beside the noise (it moves the "
+                f"log-likelihood by {check.log_likelihood_sd:.2g}); --exact avoids it."
+            )

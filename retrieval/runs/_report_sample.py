@@ -1,0 +1,112 @@
+"""Fits to a sample of a run's pixels, for the report."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from prosail_emulation.emulator import emulated_bands
+from prosail_emulation.inputs import LAI, NAMES, Samples
+from retrieval.grid import Window
+from retrieval.inversion import Inverter, prior_variables
+from retrieval.outputs import ChunkStore, ReportData
+from retrieval.scene import Scene
+from retrieval.variables import NOT_INVERTED, STATISTICS, UNTRUSTED
+
+_TILE, _MOST_TILES, _MOST_PIXELS = 32, 24, 1536
+_EXAMPLE_QUANTILES = (0.05, 0.275, 0.5, 0.725, 0.95)
+_NEIGHBOURS = 3
+_WIDEST_NEIGHBOURHOOD_NM = 150
+_ROUGH_SHARE_OF_PIXELS = 0.25
+
+
+class _Sample(NamedTuple):
+    """Inverted pixels, one a row."""
+
+    observed: np.ndarray
+    angles: np.ndarray
+    parameters: np.ndarray
+    flags: np.ndarray
+    places: np.ndarray
+
+
+def gather_report_data(
+    scene: Scene, inverter: Inverter, store: ChunkStore, true_colour: np.ndarray
+) -> ReportData:
+    sample = _sample(scene, inverter, store)
+    fitted = emulated_bands(inverter.emulator, Samples(sample.parameters, sample.angles, ()))
+    poor = sample.flags & UNTRUSTED != 0
+    usual = np.flatnonzero(~poor | poor.all())
+    residuals, noise = (sample.observed - fitted)[usual], inverter.config.noise
+    sensor_noise = noise.absolute + noise.relative * fitted[usual]
+    by_lai = usual[np.argsort(sample.parameters[usual, LAI])]
+    chosen = by_lai[np.multiply(_EXAMPLE_QUANTILES, len(by_lai)).astype(int)]
+    examples = list(dict.fromkeys([*chosen, *np.flatnonzero(poor)[:1]]))
+    prior = prior_variables(inverter.emulator, inverter.prior, np.median(sample.angles, axis=0))
+    return ReportData(
+        true_colour,
+        scene.bands.wavelengths,
+        np.array(len(usual)),
+        _quantiles(residuals, [0.05, 0.5, 0.95]),
+        _roughness(residuals, sensor_noise, scene.bands.wavelengths),
+        np.array([prior.mean(axis=0), prior.std(axis=0)]),
+        np.stack([sample.observed[examples], fitted[examples]], axis=1),
+        np.array(
+            [
+                [*scene.input_place(*sample.places[row]), sample.parameters[row, LAI], flags]
+                for row, flags in zip(examples, sample.flags[examples], strict=True)
+            ]
+        ),
+    )
+
+
+def _sample(scene: Scene, inverter: Inverter, store: ChunkStore) -> _Sample:
+    random, parts = np.random.default_rng(0), []
+    tiles = list(scene.whole.tiles(_TILE, _TILE))
+    for tile in map(tiles.__getitem__, random.permutation(len(tiles))):
+        flags = store.read("flags", tile).ravel().astype(np.uint8)
+        if (inverted := flags & NOT_INVERTED == 0).any():
+            spectra, angles, masked = scene.read(tile).as_rows()
+            columns = (
+                inverter.screen(spectra, angles, masked)[0],
+                angles,
+                _best_parameters(inverter, store, tile),
+                flags,
+                np.reshape(tile.indices(), (2, -1)).T,
+            )
+            parts.append([column[inverted] for column in columns])
+        if len(parts) == _MOST_TILES:
+            break
+    sample = _Sample(*map(np.concatenate, zip(*parts, strict=True)))
+    rows = random.permutation(len(sample.flags))[:_MOST_PIXELS]
+    return _Sample(*(column[rows] for column in sample))
+
+
+def _best_parameters(inverter: Inverter, store: ChunkStore, tile: Window) -> np.ndarray:
+    prior = inverter.prior
+    lowest = [float(prior.ranges[name][0]) for name in NAMES]
+    parameters = np.tile(lowest, (tile.height * tile.width, 1))
+    for name in prior.free:
+        parameters[:, NAMES.index(name)] = store.read(name, tile)[STATISTICS.index("map")].ravel()
+    return parameters
+
+
+def _quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
+    """Down the columns, past NaN; numpy's own function for this is slow, and warns."""
+    last = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    rows = np.outer(shares, last).round().astype(int)
+    return np.take_along_axis(np.sort(values, axis=0), rows, axis=0)
+
+
+def _roughness(residuals: np.ndarray, noise: np.ndarray, wavelengths: np.ndarray) -> np.ndarray:
+    """The model's errors are smooth, so a bad band stands out from the median of its neighbours."""
+
+    def neighbourhoods(values: np.ndarray) -> np.ndarray:
+        padded = np.pad(values, [(0, 0), (_NEIGHBOURS, _NEIGHBOURS)], "reflect")
+        return sliding_window_view(padded, 2 * _NEIGHBOURS + 1, axis=1)
+
+    residuals, noise = residuals[:256], noise[:256]
+    smooth = np.median(neighbourhoods(np.nan_to_num(residuals)), axis=2)
+    roughness = _quantiles(np.abs(residuals - smooth) / noise, [1 - _ROUGH_SHARE_OF_PIXELS])[0]
+    distances = np.abs(neighbourhoods(wavelengths[None])[0] - wavelengths[:, None])
+    return np.where(2 * np.median(distances, axis=1) < _WIDEST_NEIGHBOURHOOD_NM, roughness, np.nan)

@@ -1,0 +1,34 @@
+"""Nonlinear population Monte Carlo (Koblents and Míguez 2015; Bugallo et al., Section IV-A)."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from retrieval.sampling.shared import Collection, Posterior, Target, clipped, normalised
+
+from ._method import DefendedMethod
+
+_HALF_TEMPERED_STEP = 4
+
+
+class NonlinearPmc(DefendedMethod):
+    """Flattened weights adapt one Gaussian; the plain weights make the estimates."""
+
+    draws: PositiveInt = 250
+    transform: Literal["clipping", "tempering"] = "clipping"
+
+    def run(self, target: Target, random: np.random.Generator) -> Posterior:
+        proposal, collection, step = self.broad(target, random), Collection(target), 0
+        while target.remaining:
+            defended = self.defended(proposal, target)
+            points, step = defended.draw(self.draws, random), step + 1
+            points, log_weights = collection.add(points, defended.log_density(points))
+            if np.isfinite(log_weights).any():
+                if self.transform == "clipping":
+                    flattened = clipped(log_weights, math.isqrt(self.draws))
+                else:
+                    flattened = log_weights / (1 + math.exp(_HALF_TEMPERED_STEP - step))
+                proposal = proposal.matched(points, normalised(flattened))
+        return collection.posterior()

@@ -1,0 +1,62 @@
+"""What the methods share: targets, weights, proposals, emulators and the posterior."""
+
+from ._emulators import Emulation, Layout, Nodes, Regression
+from ._gaussian_process import GaussianProcess, finite_floor
+from ._inverse_problem import InverseProblem
+from ._posterior import Collection, Posterior, weighted_posterior
+from ._proposals import Gaussians, Mixture, Proposal, given_or_broad
+from ._surrogate import ProcessSurrogate, Surrogate
+from ._target import Box, LogDensity, Target, checked
+from ._tempering import Mover, Population, Step, highest
+from ._temporal_mixture import TemporalMixture
+from ._triangular import TransportMap, term_count
+from ._weights import (
+    clipped,
+    effective_size,
+    log_mean,
+    log_ratio,
+    log_sum,
+    moments,
+    multinomial,
+    normalised,
+    quantiles,
+)
+
+__all__ = [
+    "Box",
+    "Collection",
+    "Emulation",
+    "GaussianProcess",
+    "Gaussians",
+    "InverseProblem",
+    "Layout",
+    "LogDensity",
+    "Mixture",
+    "Mover",
+    "Nodes",
+    "Population",
+    "Posterior",
+    "ProcessSurrogate",
+    "Proposal",
+    "Regression",
+    "Step",
+    "Surrogate",
+    "Target",
+    "TemporalMixture",
+    "TransportMap",
+    "checked",
+    "clipped",
+    "effective_size",
+    "finite_floor",
+    "given_or_broad",
+    "highest",
+    "log_mean",
+    "log_ratio",
+    "log_sum",
+    "moments",
+    "multinomial",
+    "normalised",
+    "quantiles",
+    "term_count",
+    "weighted_posterior",
+]

@@ -1,0 +1,27 @@
+"""An input with every question settled: bands, scale, angles and selection."""
+
+from ._angles import require_sun
+from ._band_choice import bands_from_settings
+from ._description import describe_reading
+from ._inputs import open_input
+from ._opening import open_path, sample_spectra, settle
+from ._radiometry import check_brightness
+from ._scene import Pixels, Scene, sample_windows, widening_samples
+from ._spectra import Spectra, open_table
+
+__all__ = [
+    "Pixels",
+    "Scene",
+    "Spectra",
+    "bands_from_settings",
+    "check_brightness",
+    "describe_reading",
+    "open_input",
+    "open_path",
+    "open_table",
+    "require_sun",
+    "sample_spectra",
+    "sample_windows",
+    "settle",
+    "widening_samples",
+]

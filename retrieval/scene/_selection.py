@@ -1,0 +1,101 @@
+"""Settle which pixels are wanted: a window or bounds, and the user's mask."""
+
+from pathlib import Path
+
+import numpy as np
+from rasterio import features
+
+from retrieval.config import Pixels as PixelSettings
+from retrieval.errors import InputError
+from retrieval.grid import LONGITUDE_LATITUDE, Grid, Window
+from retrieval.readers.facts import Layer, Placement, band_layer, regridded
+from retrieval.readers.formats import File, is_geojson, quietly, read_features, read_plain_raster
+
+_EDGE_POINTS = 21
+_ROUNDING = 1e-6
+
+
+def chosen_window(grid: Grid, settings: PixelSettings, assumptions: list[str]) -> Window:
+    if settings.window:
+        window = Window(*settings.window)
+        if min(window.shape) < 1 or window.overlap(grid.whole) != window:
+            raise InputError(
+                f"--window {' '.join(map(str, window))} does not lie within the image's "
+                f"{grid.height} rows and {grid.width} columns: give ROW COL HEIGHT WIDTH, from 0."
+            )
+        return window
+    return _bounded_window(grid, settings.bounds, assumptions) if settings.bounds else grid.whole
+
+
+def _bounded_window(
+    grid: Grid, bounds: tuple[float, float, float, float], assumptions: list[str]
+) -> Window:
+    west, south, east, north = bounds
+    if west >= east or south >= north:
+        raise InputError("--bounds takes west, south, east and north, in that order.")
+    if grid.transform.is_identity:
+        raise InputError("The image has no place on the map: use --window instead of --bounds.")
+    x, y = np.meshgrid(
+        np.linspace(west, east, _EDGE_POINTS), np.linspace(south, north, _EDGE_POINTS)
+    )
+    in_degrees = grid.crs and max(-west, east) <= 180 and max(-south, north) <= 90
+    for crs in (None, LONGITUDE_LATITUDE) if in_degrees else (None,):
+        rows, cols = (np.clip(np.nan_to_num(each), -1, 1e9) for each in grid.to_pixels(x, y, crs))
+        first = [np.floor(each.min() + _ROUNDING) for each in (rows, cols)]
+        last = [np.ceil(each.max() - _ROUNDING) - 1 for each in (rows, cols)]
+        window = Window.around(*np.transpose([first, last])).overlap(grid.whole)
+        if min(window.shape) > 0:
+            assumptions += ["--bounds was read as longitude and latitude"] if crs else []
+            return window
+    x, y = grid.to_map(*np.meshgrid([0, grid.height], [0, grid.width]))
+    raise InputError(
+        f"--bounds misses the image, which spans {x.min():.10g} {y.min():.10g} {x.max():.10g} "
+        f"{y.max():.10g}: give bounds in its CRS, or in longitude and latitude."
+    )
+
+
+def user_mask(path: Path, grid: Grid) -> tuple[Layer, list[Path]]:
+    """True where a pixel is not wanted; and the files that say so."""
+    path = path.absolute()
+    if is_geojson(path):
+        return _outside_polygons(path, grid), [path]
+    raster = read_plain_raster(File(path))
+    if raster.cube.shape[0] > 1:
+        raise InputError(f"The mask {path.name} has {raster.cube.shape[0]} bands: give it one.")
+    layer = band_layer(raster.cube, nodata=raster.bands.nodata)
+    wanted = regridded(layer, raster.grid, grid, f"The mask {path.name}")
+    return lambda window: np.nan_to_num(wanted(window)) == 0, raster.files
+
+
+def _outside_polygons(path: Path, grid: Grid) -> Layer:
+    if not grid.crs:
+        raise InputError("The image has no CRS to place polygons in: give the mask as a raster.")
+    shapes = [feature.geometry for feature in read_features(path, grid.crs)]
+    polygons = [shape for shape in shapes if shape["type"].endswith("Polygon")]
+    if not polygons:
+        raise InputError(f"The mask {path.name} holds no polygons: outline the fields to invert.")
+
+    def read(window: Window) -> np.ndarray:
+        with quietly():
+            return features.geometry_mask(polygons, window.shape, grid.cropped(window).transform)
+
+    return read
+
+
+def placed_selection(
+    placement: Placement, window: Window, mask: Layer | None
+) -> tuple[Window, Placement, Layer]:
+    """For a cube in sensor geometry: the part that a window of the map shows, and its mask."""
+    rows, cols = (index[window.slices] for index in placement)
+    shown = rows >= 0
+    if not shown.any():
+        raise InputError("There is nothing to invert: that part of the map lies outside the swath.")
+    extent = Window.around(rows[shown], cols[shown])
+    local = Placement(
+        np.where(shown, rows - extent.row, -1), np.where(shown, cols - extent.col, -1)
+    )
+    refused = mask(window) if mask else np.zeros(window.shape, bool)
+    # A pixel that no cell shows is inverted too, so that its neighbours share as in the whole cube.
+    unwanted = np.full(extent.shape, mask is not None)
+    unwanted[local.rows[shown & ~refused], local.cols[shown & ~refused]] = False
+    return extent, local, lambda part: unwanted[part.within(extent).slices]

@@ -1,0 +1,111 @@
+"""What a run yields for each pixel: variables, statistics, diagnostics and flags."""
+
+import enum
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from prosail_emulation.inputs import CAB, CW, LAI, PARAMETERS
+
+from .errors import InputError
+
+
+class Quantity(NamedTuple):
+    meaning: str
+    unit: str
+
+    def labelled(self, text: str) -> str:
+        return text if self.unit == "1" else f"{text} ({self.unit})"
+
+
+DERIVED = {
+    "ccc": Quantity("canopy chlorophyll", "g/m²"),
+    "cwc": Quantity("canopy water", "g/m²"),
+    "fcover": Quantity("cover seen from nadir", "1"),
+    "fapar": Quantity("direct-sun absorbed PAR", "1"),
+}
+CCC_FACTOR = 0.01  # µg/cm² to g/m²
+CWC_FACTOR = 10_000.0  # cm of water to g/m²
+VARIABLES = {name: Quantity(each.meaning, each.unit) for name, each in PARAMETERS.items()} | DERIVED
+_MOST_WANTED = ("lai", "cab", "cwc", "fapar", "fcover", "ccc", "cw", "cm")
+STATISTICS = ("mean", "sd", "map", "q05", "q50", "q95")
+DIAGNOSTICS = {
+    "ess": Quantity("effective sample size", "1"),
+    "chi2": Quantity("chi-squared per band at the MAP", "1"),
+    "rmse": Quantity("RMS residual of reflectance at the MAP", "1"),
+    "log_evidence": Quantity("log of the marginal likelihood", "1"),
+    "evaluations": Quantity("new model evaluations", "1"),
+}
+# The sampler's columns: the diagnostics, and the mean residual at the MAP.
+ESS, CHI2, RMSE, LOG_EVIDENCE, EVALUATIONS, BIAS = range(len(DIAGNOSTICS) + 1)
+
+
+class Flag(enum.IntFlag):
+    """The bits of ``flags``. A pixel with any of the first three was not inverted."""
+
+    NO_DATA = 1
+    MASKED = 2
+    NOT_VEGETATION = 4
+    POOR_FIT = 8
+    LOW_ESS = 16
+    AT_UPPER_BOUND = 32
+    BANDS_MISSING = 64
+
+
+FEWEST_BANDS = 4
+NOT_INVERTED = int(Flag.NO_DATA | Flag.MASKED | Flag.NOT_VEGETATION)
+UNTRUSTED = NOT_INVERTED | int(Flag.POOR_FIT)
+FLAG_LABELS = {
+    Flag.NO_DATA: "no data",
+    Flag.MASKED: "masked",
+    Flag.NOT_VEGETATION: "not vegetation",
+    Flag.POOR_FIT: "poor fit",
+    Flag.LOW_ESS: "low ESS",
+    Flag.AT_UPPER_BOUND: "at upper bound",
+    Flag.BANDS_MISSING: "bands missing",
+}
+FLAG_BITS = "bits: " + "; ".join(f"{int(flag)} {label}" for flag, label in FLAG_LABELS.items())
+
+
+def flag_labels(flags: int) -> list[str]:
+    return [label for flag, label in FLAG_LABELS.items() if flag & flags]
+
+
+def chosen_names(given: Sequence[str], valid: Collection[str], option: str) -> list[str]:
+    names = list(dict.fromkeys(name.strip().lower() for each in given for name in each.split(",")))
+    if unknown := [name for name in names if name not in valid]:
+        raise InputError(f"This run has no {option} {unknown[0]!r}: use {', '.join(valid)}.")
+    return names
+
+
+def by_interest(variables: tuple[str, ...]) -> list[str]:
+    return [name for name in dict.fromkeys([*_MOST_WANTED, *variables]) if name in variables]
+
+
+def derived_variables(parameters: np.ndarray, cover: np.ndarray, fapar: np.ndarray) -> np.ndarray:
+    """Rows of parameters, extended to all VARIABLES."""
+    lai = parameters[:, LAI]
+    canopy = lai * parameters[:, CAB] * CCC_FACTOR, lai * parameters[:, CW] * CWC_FACTOR
+    return np.column_stack([parameters, *canopy, cover, fapar])
+
+
+def layer_slices(variables: tuple[str, ...]) -> dict[str, slice]:
+    """Results travel as one stack of layers: each variable's statistics, diagnostics, flags."""
+    sizes = dict.fromkeys(variables, len(STATISTICS)) | {
+        "diagnostics": len(DIAGNOSTICS),
+        "flags": 1,
+    }
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {
+        name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)
+    }
+
+
+def count_flags(flags: np.ndarray) -> dict[str, int]:
+    flags = flags.astype(np.uint8)
+    counts = {"inverted": np.count_nonzero(flags & NOT_INVERTED == 0)}
+    counts |= {
+        name.lower(): np.count_nonzero(flags & int(bit)) for name, bit in Flag.__members__.items()
+    }
+    return {"total": flags.size} | {name: int(count) for name, count in counts.items()}

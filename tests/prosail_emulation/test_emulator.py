@@ -1,0 +1,100 @@
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks._peers import package_spectrum
+from prosail_emulation import Bands, Emulator, EmulatorFileError, ModelInputError
+from prosail_emulation.inputs._parameters import ANGLES, NAMES
+from tests.scenes import (
+    CENTRES,
+    SUN,
+    TYPICAL,
+    assert_same_folders,
+    counts,
+    emulator_for,
+    write_geotiff,
+)
+
+
+def test_is_accurate_at_any_geometry():
+    bands = Bands(np.arange(420, 2450, 10), 10)
+    emulator, random = Emulator.train(bands, emulator_for().ranges), np.random.default_rng(3)
+    rows = np.column_stack([random.uniform(*emulator.ranges[name], 200) for name in NAMES])
+    angles = random.uniform(0, [80, 60, 180], (200, 3))
+    exact = bands.resample([package_spectrum(*pair) for pair in zip(rows, angles, strict=True)])
+    values = dict(zip(NAMES + ANGLES, np.hstack([rows, angles]).T, strict=True))
+    rms = np.sqrt(np.mean((emulator.predict(**values) - exact) ** 2))
+    assert rms < 2e-4
+    assert emulator.accuracy.rms == pytest.approx(rms, rel=0.4)
+
+
+def test_predict_broadcasts_and_keeps_to_its_ranges():
+    emulator = emulator_for()
+    assert emulator.predict(**TYPICAL, sun_zenith=30).shape == (len(CENTRES),)
+    grid = emulator.predict(**TYPICAL | {"lai": [[1], [2]]}, sun_zenith=[20, 30, 40])
+    assert grid.shape == (2, 3, len(CENTRES))
+    one = emulator.predict(**TYPICAL | {"lai": 2}, sun_zenith=40)
+    np.testing.assert_allclose(grid[1, 2], one, atol=1e-5)
+    assert emulator.predict(**TYPICAL, sun_zenith=[]).shape == (0, len(CENTRES))
+    with pytest.raises(ModelInputError, match="lai from 0 to 10, not for 12"):
+        emulator.predict(**TYPICAL | {"lai": 12}, sun_zenith=30)
+
+
+def test_survives_its_file(tmp_path):
+    emulator_for().save(tmp_path / "plain")
+    loaded = Emulator.load(tmp_path / "plain")
+    values = TYPICAL | {"sun_zenith": 30}
+    np.testing.assert_array_equal(loaded.predict(**values), emulator_for().predict(**values))
+    np.testing.assert_array_equal(loaded.wavelengths, CENTRES)
+    assert (loaded.ranges, loaded.accuracy) == (emulator_for().ranges, emulator_for().accuracy)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format_version": 2}, "format version 2"),
+        ({"indices": np.array([object()])}, "not an emulator file"),
+        ({"indices": np.array([9999])}, "damaged"),
+        ({"description": "{}"}, "damaged"),
+    ],
+)
+def test_refuses_a_strange_file(tmp_path, change, words):
+    emulator_for().save(tmp_path / "good.npz")
+    np.savez(tmp_path / "bad.npz", **dict(np.load(tmp_path / "good.npz")) | change)
+    with pytest.raises(EmulatorFileError, match=words):
+        Emulator.load(tmp_path / "bad.npz")
+
+
+def test_a_trained_emulator_is_reused_without_training(command, tmp_path, monkeypatch):
+    scene = write_geotiff(tmp_path / "scene.tif", counts())
+    command("emulator", "train", scene, "-o", "own.npz")
+    assert json.loads(command("emulator", "check", "own.npz", "--json").out)["rms"] < 2e-4
+    command("invert", scene, "-o", "first", "--sun-zenith", SUN)
+    monkeypatch.delattr("prosail_emulation.emulator._emulator.fit_basis")
+    command("invert", scene, "-o", "second", "--sun-zenith", SUN, "--emulator", "own.npz")
+    assert_same_folders(tmp_path / "first", tmp_path / "second")
+
+
+@pytest.mark.parametrize(
+    ("settings", "shift", "widths", "words"),
+    [
+        ("", 3, 12, "no band at the wavelength 453 nm"),
+        ("", 0, 20, "FWHM 12 nm against 20 nm"),
+        ("[parameters]\nlai = { min = 0, max = 12 }", 0, 12, "lai from 0 to 10, not for 0 to 12"),
+        ("[model]\nleaf = 'prospect-5'", 0, 12, "leaf = 'prospect-d', not 'prospect-5'"),
+    ],
+)
+def test_an_unfitting_emulator_is_refused(refused, tmp_path, settings, shift, widths, words):
+    emulator_for().save(tmp_path / "own.npz")
+    (tmp_path / "own.toml").write_text(settings)
+    scene = write_geotiff(tmp_path / "scene.tif", counts(), CENTRES + shift, [widths] * 99)
+    options = "--sun-zenith", SUN, "--emulator", "own.npz", "--config", "own.toml"
+    assert words in refused("invert", scene, "-o", "maps", *options)
+
+
+def test_trains_for_a_sensor_without_an_input(command, refused):
+    assert "--sensor" in refused("emulator", "train", "-o", "s2.npz")
+    command("emulator", "train", "--sensor", "sentinel-2b", "-o", "s2.npz")
+    assert list(Emulator.load("s2.npz").wavelengths[[0, 3, -1]]) == [492.3, 703.8, 2185.7]
+    assert "--overwrite" in refused("emulator", "train", "--sensor", "landsat-9", "-o", "s2.npz")
