@@ -13,27 +13,36 @@ from ._errors import ModelInputError
 class Parameter(NamedTuple):
     meaning: str
     unit: str
+    # These lie far beyond any real canopy; they catch values given in the wrong unit.
     lowest: float
     highest: float
+    # Samplers work in log(parameter + offset), where the spectrum's response is nearly linear.
+    offset: float
+    default: float | None = None  # at which it has no effect, if it may be left out
 
 
-# The limits lie far beyond any real canopy; they catch values given in the wrong unit.
 PARAMETERS = {
-    "n": Parameter("leaf structure", "1", 1, 10),
-    "cab": Parameter("chlorophyll", "µg/cm²", 0, 500),
-    "car": Parameter("carotenoids", "µg/cm²", 0, 200),
-    "ant": Parameter("anthocyanins", "µg/cm²", 0, 200),
-    "cbrown": Parameter("brown pigments", "1", 0, 10),
-    "cw": Parameter("leaf water", "cm", 0, 1),
-    "cm": Parameter("dry matter", "g/cm²", 0, 0.5),
-    "lai": Parameter("leaf area index", "m²/m²", 0, 30),
-    "ala": Parameter("mean leaf angle", "degree", 0, 90),
-    "hspot": Parameter("hot spot", "1", 0, 10),
-    "rsoil": Parameter("soil brightness", "1", 0, 20),
-    "psoil": Parameter("dry share of the soil", "1", 0, 1),
+    "n": Parameter("leaf structure", "1", 1, 10, offset=1),
+    "cab": Parameter("chlorophyll", "µg/cm²", 0, 500, offset=8),
+    "car": Parameter("carotenoids", "µg/cm²", 0, 200, offset=5),
+    "ant": Parameter("anthocyanins", "µg/cm²", 0, 200, offset=5, default=0),
+    "cbrown": Parameter("brown pigments", "1", 0, 10, offset=2),
+    "cw": Parameter("leaf water", "cm", 0, 1, offset=0.004),
+    "cm": Parameter("dry matter", "g/cm²", 0, 0.5, offset=0.004),
+    "lai": Parameter("leaf area index", "m²/m²", 0, 30, offset=0.15),
+    # Extinction falls ever faster as leaves stand up, so this is counted down from beyond 90.
+    "ala": Parameter("mean leaf angle", "degree", 0, 90, offset=-110),
+    "hspot": Parameter("hot spot", "1", 0, 10, offset=0.1),
+    "rsoil": Parameter("soil brightness", "1", 0, 20, offset=0.5),
+    "psoil": Parameter("dry share of the soil", "1", 0, 1, offset=5),
 }
 NAMES = tuple(PARAMETERS)
-N, CAB, CAR, ANT, CBROWN, CW, CM, LAI, ALA, HSPOT, RSOIL, PSOIL = range(len(NAMES))
+DEFAULTS = {name: each.default for name, each in PARAMETERS.items() if each.default is not None}
+# Where the compiled code finds the parameters that it names.
+N, CAB, CAR, ANT, CBROWN, CW, CM = map(
+    NAMES.index, ("n", "cab", "car", "ant", "cbrown", "cw", "cm")
+)
+LAI, ALA, HSPOT, RSOIL, PSOIL = map(NAMES.index, ("lai", "ala", "hspot", "rsoil", "psoil"))
 ANGLES = ("sun_zenith", "view_zenith", "relative_azimuth")
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -76,13 +85,13 @@ def fold_azimuth(degrees: ArrayLike) -> np.ndarray:
 class Samples:
     """Checked inputs of the model, one row a spectrum."""
 
-    parameters: np.ndarray  # (spectra, 12), in the order of NAMES
+    parameters: np.ndarray  # (spectra, parameters), in the order of NAMES
     angles: np.ndarray  # (spectra, 3), in the order of ANGLES
     shape: tuple[int, ...]  # what the caller's arrays broadcast to
 
     @classmethod
     def from_names(cls, values: Mapping[str, ArrayLike]) -> "Samples":
-        values = {"ant": 0.0, "view_zenith": 0.0, "relative_azimuth": 0.0, **values}
+        values = {**DEFAULTS, "view_zenith": 0.0, "relative_azimuth": 0.0, **values}
         expected = NAMES + ANGLES
         if unknown := [name for name in values if name not in expected]:
             raise ModelInputError(f"Unknown name {unknown[0]!r}: use {', '.join(expected)}.")

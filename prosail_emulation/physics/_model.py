@@ -77,7 +77,7 @@ class Prosail:
         return WAVELENGTHS.copy()
 
     def predict(self, **values: ArrayLike) -> np.ndarray:
-        """Reflectance, shaped (..., 2101), for the 12 parameters and 3 angles given by name.
+        """Reflectance, shaped (..., 2101), for the parameters and angles given by name.
 
         Scalars and arrays broadcast. ``ant``, ``view_zenith`` and ``relative_azimuth`` default
         to 0.

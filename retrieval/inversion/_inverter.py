@@ -28,7 +28,7 @@ from retrieval.variables import (
 from ._flags import at_upper_bound, poor_fits, screen
 from ._pixel_problem import PixelProblem
 from ._pixels import Workspace, invert_pixels
-from ._summaries import empty_table
+from ._summaries import COLUMNS, empty_table
 
 if TYPE_CHECKING:
     from ._other_methods import PixelSampler
@@ -37,7 +37,7 @@ _SETTLING_BUDGET = 3000
 
 
 class PixelPosterior(NamedTuple):
-    parameters: np.ndarray  # (draws, 12)
+    parameters: np.ndarray  # (draws, parameters)
     weights: np.ndarray
     problem: PixelProblem
 
@@ -166,7 +166,7 @@ class Inverter:
         self, work: Workspace, spectra: np.ndarray, angles: np.ndarray, positions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         spectra = np.ascontiguousarray(spectra, np.float32)
-        statistics = np.empty((len(spectra), len(STATISTICS), len(VARIABLES)), np.float32)
+        statistics = np.empty((len(spectra), len(STATISTICS), COLUMNS), np.float32)
         diagnostics = np.empty((len(spectra), BIAS + 1), np.float32)
         streams = _streams(self.config.sampler.seed, positions)
         geometries, group = np.unique(angles.astype(float), axis=0, return_inverse=True)

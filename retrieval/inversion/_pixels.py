@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosail_emulation.lanes import WIDTH, Lanes, compiled, entry_point, lane
+from prosail_emulation.lanes import Lanes, compiled, entry_point, lane
 from retrieval.inversion.algebra import copy_rows
 from retrieval.inversion.errors import (
     Library,
@@ -84,7 +84,7 @@ def _report_mode(
     fill_point(block, point)
     evaluate(work.forward, block)
     block_variables(work.forward.prior[0], block, variables)
-    for variable in range(WIDTH):
+    for variable in range(len(variables)):
         statistics[MAP, variable] = variables[variable, 0]
     for row in range(len(block) - OUTPUTS):
         library.outputs[row] = block[OUTPUTS + row, 0]

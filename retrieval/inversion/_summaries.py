@@ -20,16 +20,16 @@ from prosail_emulation.lanes import (
     store,
     where,
 )
-from retrieval.inversion.algebra import DIMENSION, aligned_zeros
+from retrieval.inversion.algebra import aligned_zeros, padded
 from retrieval.inversion.nn_ais import Draws, Pool
 from retrieval.inversion.prior import to_parameters
 from retrieval.inversion.search import COVER, FAPAR
-from retrieval.variables import CCC_FACTOR, CWC_FACTOR, STATISTICS
+from retrieval.variables import CCC_FACTOR, CWC_FACTOR, STATISTICS, VARIABLES
 
 MEAN, SD, MAP, Q05, Q50, Q95 = range(len(STATISTICS))
 
-# With the 12 parameters these make 16 variables, one for each lane.
-_CCC, _CWC, _FCOVER, _FAPAR = range(DIMENSION, WIDTH)
+COLUMNS = padded(len(VARIABLES))  # one lane a variable
+_CCC, _CWC, _FCOVER, _FAPAR = map(list(VARIABLES).index, ("ccc", "cwc", "fcover", "fapar"))
 # Draws below this share of the mean weight together hold too little to move a quantile.
 _NEGLIGIBLE = 0.01
 _BISECTIONS = 8
@@ -47,7 +47,7 @@ class Table(NamedTuple):
 
 def empty_table(most_blocks: int) -> Table:
     rows = most_blocks * WIDTH
-    return Table(*(aligned_zeros(shape) for shape in ((rows, WIDTH), (rows,), (WIDTH, WIDTH))))
+    return Table(*(aligned_zeros(shape) for shape in ((rows, COLUMNS), (rows,), (COLUMNS, WIDTH))))
 
 
 @compiled
@@ -72,7 +72,7 @@ def tabulate(prior: Record, draws: Draws, pool: Pool, table: Table) -> int:
         for offset in range(WIDTH):
             if draws.weights[row, offset] >= least:
                 table.weights[count] = draws.weights[row, offset]
-                for variable in range(WIDTH):
+                for variable in range(COLUMNS):
                     table.values[count, variable] = table.variables[variable, offset]
                 count += 1
     return count
@@ -96,19 +96,28 @@ def _halve(bracket: _Bracket, weight_below: Lanes, wanted: float) -> _Bracket:
 
 @compiled
 def summarise(values: np.ndarray, weights: np.ndarray, ess: float, statistics: np.ndarray) -> None:
-    """Fill all statistics but the MAP. Quantiles come by bisection, all variables at once."""
-    origin = lowest = highest = load(values, 0)
+    """Fill all statistics but the MAP."""
+    for first in range(0, COLUMNS, WIDTH):
+        _summarise_lanes(values, weights, ess, statistics, first)
+
+
+@inlined
+def _summarise_lanes(
+    values: np.ndarray, weights: np.ndarray, ess: float, statistics: np.ndarray, column: int
+) -> None:
+    """Quantiles come by bisection, for 16 variables at once."""
+    origin = lowest = highest = load(values, (0, column))
     weight_sum, first, second = 0.0, single(0), single(0)
     for row, weight in enumerate(weights):
-        value = load(values, row)
+        value = load(values, (row, column))
         lowest, highest = minimum(lowest, value), maximum(highest, value)
         weight_sum += weight
         first += weight * (value - origin)
         second += weight * (value - origin) * (value - origin)
     first, second = first / weight_sum, second / weight_sum
     mean, sd = origin + first, sqrt(maximum(second - first * first, 0))
-    store(statistics, MEAN, mean)
-    store(statistics, SD, sd * (ess / max(ess - 1, 1.0)) ** 0.5)
+    store(statistics, (MEAN, column), mean)
+    store(statistics, (SD, column), sd * (ess / max(ess - 1, 1.0)) ** 0.5)
 
     # n draws cut the line into n + 1 equally likely parts; plain quantiles would cover too little.
     tail = max(0.5 - 0.45 * (ess + 1) / ess, 0.0) * weight_sum
@@ -119,13 +128,13 @@ def summarise(values: np.ndarray, weights: np.ndarray, ess: float, statistics: n
         at_lower, at_median, at_upper = _middle(lower), _middle(median), _middle(upper)
         below_lower = below_median = below_upper = single(0)
         for row, weight in enumerate(weights):
-            value = load(values, row)
+            value = load(values, (row, column))
             below_lower = where(value <= at_lower, below_lower + weight, below_lower)
             below_median = where(value <= at_median, below_median + weight, below_median)
             below_upper = where(value <= at_upper, below_upper + weight, below_upper)
         lower = _halve(lower, below_lower, tail)
         median = _halve(median, below_median, 0.5 * weight_sum)
         upper = _halve(upper, below_upper, weight_sum - tail)
-    store(statistics, Q05, minimum(_middle(lower), _middle(median)))
-    store(statistics, Q50, _middle(median))
-    store(statistics, Q95, maximum(_middle(upper), _middle(median)))
+    store(statistics, (Q05, column), minimum(_middle(lower), _middle(median)))
+    store(statistics, (Q50, column), _middle(median))
+    store(statistics, (Q95, column), maximum(_middle(upper), _middle(median)))

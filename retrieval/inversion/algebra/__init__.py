@@ -3,6 +3,7 @@
 from ._matrices import (
     DIMENSION,
     MATRIX,
+    MOST_FREE,
     UNIT,
     UNIT_SINGLE,
     VALUE,
@@ -32,6 +33,7 @@ __all__ = [
     "DIMENSION",
     "LOG_SQRT_2PI",
     "MATRIX",
+    "MOST_FREE",
     "UNIT",
     "UNIT_SINGLE",
     "VALUE",

@@ -17,8 +17,9 @@ from prosail_emulation.lanes import (
     total,
 )
 
-# Fixed parameters keep their coordinate, which then has no effect, so that all loops have one size.
-DIMENSION = len(NAMES)
+# The free parameters have a coordinate each. Spare ones do nothing, but give all loops one size.
+MOST_FREE = WIDTH - 1
+DIMENSION = min(len(NAMES), MOST_FREE)
 # The lane after the coordinates holds a value beside its gradient, or a system's right-hand side.
 VALUE = DIMENSION
 VECTOR = (WIDTH,)

@@ -12,7 +12,6 @@ import numpy as np
 from prosail_emulation.lanes import compiled, double, lane, load, single, store, total
 from retrieval.inversion.algebra import (
     DIMENSION,
-    UNIT,
     VALUE,
     coordinates_of,
     invert,
@@ -22,7 +21,6 @@ from retrieval.inversion.search import OUTPUTS, Search
 
 from ._likelihood import Likelihood, whiten
 
-_SHARED = VALUE + 1
 # A bad band also shifts what is predicted for the good ones, so each pass takes only the worst.
 _AMONG_THE_WORST = 0.7
 _PINNED = 1e8
@@ -30,7 +28,7 @@ _PINNED = 1e8
 
 @compiled
 def _linearise_bands(likelihood: Likelihood, node: np.ndarray) -> None:
-    """Each band's gradient, residual and shared error, whitened."""
+    """Each band's gradient and residual, whitened."""
     columns = likelihood.columns
     for row, band in enumerate(likelihood.bands):
         values = single(0)
@@ -38,7 +36,6 @@ def _linearise_bands(likelihood: Likelihood, node: np.ndarray) -> None:
             values += likelihood.design[row, output + 1] * load(node, OUTPUTS + output)
         store(columns, row, values)
         columns[row, VALUE] -= band.observed
-        columns[row, _SHARED] = band.shared
     whiten(likelihood.bands, columns, columns)
 
 
@@ -46,21 +43,24 @@ def _linearise_bands(likelihood: Likelihood, node: np.ndarray) -> None:
 def _score_bands(likelihood: Likelihood, covariance: np.ndarray) -> float:
     """Set each band's surprise and its leave-one-out variance; return the greatest surprise."""
     bands, columns = likelihood.bands, likelihood.columns
-    with_shared = load(UNIT, _SHARED)
+    # The first whitened column is the shared error, which is one more unknown of unit variance.
+    shared, with_shared, shared_precision = likelihood.whitened[:, 0], double(0), 1.0
     for row in range(len(bands)):
-        with_shared += load(columns, row) * columns[row, _SHARED]
-    shared_variance = 1 / lane(with_shared, _SHARED)
-    later, later_precision, worst = double(0), 0.0, 0.0
+        with_shared += load(columns, row) * shared[row]
+        shared_precision += shared[row] ** 2
+    later, later_shared, later_precision, worst = double(0), 0.0, 0.0, 0.0
     for row in range(len(bands) - 1, -1, -1):
         band = bands[row]
         pull = load(columns, row) * band.inverse_sd - band.gain * later
+        shared_pull = shared[row] * band.inverse_sd - band.gain * later_shared
         precision = band.inverse_sd**2 + band.gain**2 * later_precision
         later = band.carried * (band.correlated * pull + later)
+        later_shared = band.carried * (band.correlated * shared_pull + later_shared)
         later_precision *= 1 - 2 * band.correlated * band.gain
         later_precision = band.carried**2 * (band.correlated**2 * precision + later_precision)
 
-        precision -= lane(pull, _SHARED) ** 2 * shared_variance
-        pull -= with_shared * (lane(pull, _SHARED) * shared_variance)
+        precision -= shared_pull**2 / shared_precision
+        pull -= with_shared * (shared_pull / shared_precision)
         precision -= total(pull * symmetric_product(covariance, pull))
         band.unexplained = 1 / max(precision, 1e-3)
         band.surprise = abs(lane(pull, VALUE)) * math.sqrt(band.unexplained)

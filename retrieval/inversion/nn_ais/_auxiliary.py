@@ -164,6 +164,6 @@ def auxiliary_log_density(auxiliary: Record, points: np.ndarray) -> Lanes:
         score = low + width * load(points, axis)
         density -= 0.5 * score * score
         scale *= width / interval_mass(low, low + width)[1]
-        if axis % 2:  # Two factors at a time cannot overflow.
+        if axis % 2 or axis == DIMENSION - 1:  # Two factors at a time cannot overflow.
             density, scale = density + log(scale), single(1)
     return density

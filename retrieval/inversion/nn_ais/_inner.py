@@ -22,7 +22,7 @@ from prosail_emulation.lanes import (
     where,
 )
 from retrieval.inversion.algebra import DIMENSION, aligned_zeros, fill_uniform, uniform
-from retrieval.inversion.prior import log_prior
+from retrieval.inversion.prior import PARAMETER_BLOCK, log_prior
 from retrieval.inversion.search import COUNT
 
 from ._auxiliary import AUXILIARY, auxiliary_log_density, draw_auxiliary
@@ -48,7 +48,7 @@ def empty_inner(most_nodes: int) -> Inner:
         points,
         points.reshape(-1),
         aligned_zeros((2, len(points), WIDTH)),
-        aligned_zeros((2, DIMENSION, WIDTH)),
+        aligned_zeros((2, *PARAMETER_BLOCK)),
         np.zeros(1, np.uint64),
     )
 

@@ -1,6 +1,6 @@
 """The prior, in Python and compiled, and the sampler's coordinates."""
 
-from ._density import log_prior, prior_terms, to_parameters
+from ._density import PARAMETER_BLOCK, log_prior, prior_terms, to_parameters
 from ._prior import Distribution, Prior
 
-__all__ = ["Distribution", "Prior", "log_prior", "prior_terms", "to_parameters"]
+__all__ = ["PARAMETER_BLOCK", "Distribution", "Prior", "log_prior", "prior_terms", "to_parameters"]

@@ -6,7 +6,9 @@ ridges are products such as leaf area × leaf water, and the logarithm straighte
 
 import numpy as np
 
+from prosail_emulation.inputs import NAMES
 from prosail_emulation.lanes import (
+    WIDTH,
     Lanes,
     Record,
     compiled,
@@ -20,9 +22,13 @@ from prosail_emulation.lanes import (
 )
 from retrieval.inversion.algebra import DIMENSION, MATRIX, interval_mass
 
+# A row for each parameter, which also leaves room for a row for each axis.
+PARAMETER_BLOCK = (len(NAMES), WIDTH)
 _EACH = (DIMENSION,)
 PRIOR = np.dtype(
     [
+        ("fixed", "f4", (len(NAMES),)),  # the values of the parameters that have no axis
+        ("parameter", "i4", _EACH),  # of each axis
         # parameter = low + reach × (exp(log_span × coordinate) - 1); log_span is 0 where fixed
         ("low", "f4", _EACH),
         ("high", "f4", _EACH),
@@ -46,10 +52,13 @@ SMALLEST_LOGGED = 1e-12
 
 @compiled
 def to_parameters(prior: Record, points: np.ndarray, parameters: np.ndarray) -> None:
+    for parameter, value in enumerate(prior.fixed):
+        store(parameters, parameter, value)
     for axis in range(DIMENSION):
         growth = exp_and_expm1(prior.log_span[axis] * load(points, axis))[1]
         value = prior.low[axis] + prior.reach[axis] * growth
-        store(parameters, axis, minimum(maximum(value, prior.low[axis]), prior.high[axis]))
+        value = minimum(maximum(value, prior.low[axis]), prior.high[axis])
+        store(parameters, prior.parameter[axis], value)
 
 
 @compiled
@@ -57,7 +66,7 @@ def prior_terms(prior: Record, parameters: np.ndarray, scores: np.ndarray) -> La
     """Split the log-prior of the parameters into -|scores|² / 2 and the rest, which is returned."""
     rest = single(0)
     for axis in range(DIMENSION):
-        value, centre = load(parameters, axis), single(prior.centre[axis])
+        value, centre = load(parameters, prior.parameter[axis]), single(prior.centre[axis])
         low, high = single(prior.low[axis]), single(prior.high[axis])
         inverse_sd, logarithmic = prior.inverse_sd[axis], prior.logarithmic[axis]
         if logarithmic:

@@ -1,4 +1,4 @@
-"""The prior over all 12 parameters: independent distributions, and ties between pairs."""
+"""The prior over all parameters: independent distributions, and ties between pairs."""
 
 import functools
 import graphlib
@@ -8,17 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from prosail_emulation.inputs import NAMES
-from retrieval.inversion.algebra import DIMENSION, LOG_SQRT_2PI, VALUE
+from prosail_emulation.inputs import NAMES, PARAMETERS
+from retrieval.errors import InputError
+from retrieval.inversion.algebra import DIMENSION, LOG_SQRT_2PI, MOST_FREE, VALUE
 
 from ._density import PRIOR, SMALLEST_LOGGED
 
-# Where the spectrum's response to each parameter turns from linear to logarithmic. Extinction
-# falls ever faster as leaves stand up, so the leaf angle is counted down from beyond 90 degrees.
-_OFFSETS = {
-    **{"n": 1, "cab": 8, "car": 5, "ant": 5, "cbrown": 2, "cw": 0.004, "cm": 0.004},
-    **{"lai": 0.15, "ala": -110, "hspot": 0.1, "rsoil": 0.5, "psoil": 5},
-}
 _FITTING_DRAWS = 4096
 _LEAST_PRECISION = 0.5
 
@@ -86,6 +81,14 @@ class Prior:
 
     distributions: Mapping[str, Distribution]
 
+    def __post_init__(self) -> None:
+        if len(self.free) > MOST_FREE:
+            raise InputError(
+                f"{len(self.free)} parameters are free, and at most {MOST_FREE} can be: under "
+                f"[parameters], give {len(self.free) - MOST_FREE} of {', '.join(self.free)} "
+                "a single value."
+            )
+
     @property
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in NAMES if self.distributions[name].is_free)
@@ -106,7 +109,7 @@ class Prior:
         return parameters
 
     def sample(self, count: int, random: np.random.Generator) -> np.ndarray:
-        return self.quantiles(random.random((count, DIMENSION)))
+        return self.quantiles(random.random((count, len(NAMES))))
 
     def log_density(self, parameters: np.ndarray) -> np.ndarray:
         """The density of the free parameters, for draws within the ranges."""
@@ -119,25 +122,39 @@ class Prior:
     def to_points(self, parameters: np.ndarray) -> np.ndarray:
         """The sampler's coordinates; a fixed parameter lies in the middle of its axis."""
         low, reach, log_span = self._axes
-        shares = np.log1p((parameters - low) / reach) / np.where(log_span != 0, log_span, 1)
-        return np.where(log_span != 0, shares, 0.5)
+        stretched = np.log1p((parameters[:, self._columns] - low) / reach)
+        return np.where(log_span != 0, stretched / np.where(log_span != 0, log_span, 1), 0.5)
 
     def to_parameters(self, points: np.ndarray) -> np.ndarray:
         low, reach, log_span = self._axes
-        high = [self.distributions[name].high for name in NAMES]
-        return np.clip(low + reach * np.expm1(log_span * points), low, high)
+        lowest, highest = np.array([self.ranges[name] for name in NAMES], dtype=float).T
+        parameters = np.tile(lowest, (len(points), 1))
+        parameters[:, self._columns] = low + reach * np.expm1(log_span * points)
+        return np.clip(parameters, lowest, highest)
+
+    @functools.cached_property
+    def _on_axes(self) -> list[str]:
+        """The free parameters, and as many fixed ones as there are spare coordinates."""
+        chosen = sorted(NAMES, key=lambda name: name not in self.free)[:DIMENSION]
+        return sorted(chosen, key=NAMES.index)
+
+    @property
+    def _columns(self) -> list[int]:
+        return [NAMES.index(name) for name in self._on_axes]
 
     @functools.cached_property
     def _axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        low, high = np.array([self.ranges[name] for name in NAMES], dtype=float).T
-        reach = low + [_OFFSETS[name] for name in NAMES]
+        low, high = np.array([self.ranges[name] for name in self._on_axes], dtype=float).T
+        reach = low + [PARAMETERS[name].offset for name in self._on_axes]
         return low, reach, np.log1p((high - low) / reach)
 
     @functools.cached_property
     def record(self) -> np.ndarray:
         """The prior for compiled code, as an array of one PRIOR record."""
         record = np.zeros(1, PRIOR)
-        ordered = [self.distributions[name] for name in NAMES]
+        ordered = [self.distributions[name] for name in self._on_axes]
+        record["fixed"] = [self.distributions[name].low for name in NAMES]
+        record["parameter"] = self._columns
         _, record["reach"], record["log_span"] = _, reach, log_span = self._axes
         for field in ("low", "high", "logarithmic", "centre", "slope"):
             record[field] = [getattr(each, field) for each in ordered]
@@ -157,9 +174,9 @@ class Prior:
         points = self.to_points(parameters)
         target = self.log_density(parameters) + points @ self._axes[2]
         pairs = [(axis, axis) for axis in range(DIMENSION)] + [
-            (NAMES.index(name), NAMES.index(each.parent))
+            (self._on_axes.index(name), self._on_axes.index(each.parent))
             for name, each in self.distributions.items()
-            if each.parent
+            if each.parent in self._on_axes
         ]
         first, second = np.array(pairs).T
         middle = points.mean(axis=0)

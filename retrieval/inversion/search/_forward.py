@@ -20,7 +20,7 @@ from prosail_emulation.physics import (
     viewings_of,
 )
 from retrieval.inversion.algebra import DIMENSION, aligned_zeros
-from retrieval.inversion.prior import Prior, to_parameters
+from retrieval.inversion.prior import PARAMETER_BLOCK, Prior, to_parameters
 
 # The rows of a block of 16 draws: their coordinates, and then these.
 COVER, FAPAR, COUNT, OUTPUTS = range(DIMENSION, DIMENSION + 4)
@@ -55,7 +55,7 @@ def build_forward(emulator: Emulator, prior: Prior, exact: bool) -> tuple[Forwar
         to_fapar.astype(np.float32),
         responses.astype(np.float32),
         np.array(spans, dtype=np.int64).reshape(-1, 2),
-        aligned_zeros((DIMENSION, WIDTH)),
+        aligned_zeros(PARAMETER_BLOCK),
         aligned_zeros((2, len(optics), WIDTH)),
         aligned_zeros(SCRATCH_SHAPE),
     )

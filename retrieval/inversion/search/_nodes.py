@@ -32,7 +32,7 @@ from retrieval.inversion.algebra import (
     aligned_zeros,
     padded,
 )
-from retrieval.inversion.prior import prior_terms, to_parameters
+from retrieval.inversion.prior import PARAMETER_BLOCK, prior_terms, to_parameters
 
 from ._forward import OUTPUTS, Forward, evaluate
 from ._misfit import Misfit, four_rows
@@ -55,7 +55,7 @@ def empty_expansion(outputs: int) -> Expansion:
         aligned_zeros(MATRIX, float),
         aligned_zeros(MATRIX, float),
         aligned_zeros((padded(outputs), WIDTH), float),
-        aligned_zeros((3, DIMENSION, WIDTH)),
+        aligned_zeros((3, *PARAMETER_BLOCK)),
     )
 
 
