@@ -57,7 +57,7 @@ def error_covariance(
 ) -> np.ndarray:
     """The documented covariance, written out in full."""
     model_error = noise.model_absolute + noise.model_relative * spectrum
-    drifting = np.sqrt((1 - noise.shared) * model_error**2 + ((noise.soil or 0) * soil) ** 2)
+    drifting = np.sqrt((1 - noise.shared) * model_error**2 + (noise.soil * soil) ** 2)
     correlation = np.exp(-np.abs(wavelengths[:, None] - wavelengths) / noise.correlation_nm)
     return (
         np.diag((noise.absolute + noise.relative * spectrum) ** 2)

@@ -1,6 +1,6 @@
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,23 +12,23 @@ from ._validate import validate
 _SIDE = 96
 
 
+@options.with_options(options.WORKERS, options.OVERWRITE)
 def demo(
     directory: Annotated[Path, typer.Argument(help="Where to put the scene and maps.")] = Path(
         "demo"
     ),
-    workers: options.Workers = None,
-    overwrite: options.Overwrite = False,
+    **given: Any,
 ) -> None:
     """Simulate a small farmland scene, invert it, and print the errors against the truth."""
     from retrieval.outputs import check_new_file, replacing
 
     scene, maps, recipe = directory / "scene.tif", directory / "maps", directory / "demo.toml"
     for path in (recipe, scene):
-        check_new_file(path, overwrite)
+        check_new_file(path, given["overwrite"])
     with replacing(recipe) as partial:
         partial.write_bytes((resources.files(f"{__package__}.data") / recipe.name).read_bytes())
-    simulate(scene, _SIDE, _SIDE, config=recipe, overwrite=overwrite)
-    invert(scene, maps, config=recipe, workers=workers, overwrite=overwrite)
+    simulate(scene, _SIDE, _SIDE, config=recipe, **given)
+    invert(scene, maps, config=recipe, **given)
     validate(maps, directory / "scene_truth.tif")
     print(f"To see the maps, open {maps / 'report.html'}.")
     print("This scene follows the model exactly; real canopies give larger errors.")

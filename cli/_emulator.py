@@ -1,47 +1,36 @@
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from . import _options as options
 
-app = typer.Typer(no_args_is_help=True, help="Train an emulator once, and measure its error.")
 
-
-@app.command()
+@options.with_options(options.SETTINGS, options.BANDS, options.SCALE, options.WRITING)
 def train(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The .npz file to write.")],
+    output: Annotated[Path, options.output("The .npz file to write.")],
     input: Annotated[Path | None, typer.Argument(help="An image or table with the bands.")] = None,
-    config: options.ConfigFile = None,
-    preset: options.Preset = None,
-    wavelengths: options.Wavelengths = None,
-    sensor: options.Sensor = None,
-    srf: options.Srf = None,
-    exclude: options.Exclude = None,
-    scale: options.Scale = None,
-    offset: options.Offset = None,
-    overwrite: options.Overwrite = False,
-    quiet: options.Quiet = False,
+    **given: Any,
 ) -> None:
     """Train an emulator for an input's bands, or for --sensor, --wavelengths or --srf."""
-    settings = options.settings_of(locals())
-
     from retrieval import InputError
+    from retrieval.config import config_from_arguments
     from retrieval.inversion import build_emulator
     from retrieval.outputs import check_new_file, replacing
     from retrieval.scene import bands_from_settings, open_input
 
     from ._console import console
 
+    settings = config_from_arguments(given)
     notes: list[str] = []
     bands = (
         open_input(input, settings).bands if input else bands_from_settings(settings.bands, notes)
     )
     if bands is None:
         raise InputError("Name the bands: give an input, --sensor, --wavelengths or --srf.")
-    check_new_file(output, overwrite, *filter(None, [input]))
-    with console(quiet) as progress:
+    check_new_file(output, given["overwrite"], *filter(None, [input]))
+    with console(given["quiet"]) as progress:
         progress.announce(notes)
         emulator = build_emulator(bands, settings)
         with replacing(output) as partial:
@@ -49,27 +38,27 @@ def train(
         progress.say(f"Wrote {output}: {len(bands)} bands, RMS error {emulator.accuracy.rms:.1e}.")
 
 
-@app.command()
+@options.with_options(options.JSON)
 def check(
     file: Annotated[Path, typer.Argument(help="An emulator's .npz file.")],
-    spectra: Annotated[int, typer.Option(min=1, max=100_000, help="How many to compare.")] = 2048,
-    seed: Annotated[int, typer.Option(min=0, help="Of the random parameters and angles.")] = 0,
-    as_json: options.AsJson = False,
+    spectra: Annotated[
+        int, typer.Option(min=1, max=100_000, help="How many to compare.", metavar="N")
+    ] = 2048,
+    seed: Annotated[
+        int, typer.Option(min=0, help="Of the random parameters and angles.", metavar="N")
+    ] = 0,
+    **given: Any,
 ) -> None:
     """Measure an emulator's error against the full model, on new random spectra."""
-    from prosail_emulation import Emulator, EmulatorFileError
-    from retrieval import InputError
+    from retrieval.inversion import load_emulator
 
     from ._console import console
 
-    try:
-        emulator = Emulator.load(file)
-    except EmulatorFileError as error:
-        raise InputError(str(error)) from None
+    emulator = load_emulator(file)
     with console():
         measured = emulator.check(spectra=spectra, seed=seed)
     centres, ranges = emulator.wavelengths, dict(emulator.ranges)
-    if as_json:
+    if given["as_json"]:
         print(
             json.dumps({**measured._asdict(), "wavelengths_nm": centres.tolist(), "ranges": ranges})
         )

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,23 +15,23 @@ def _names(text: str) -> typer.models.OptionInfo:
     return typer.Option(help=text, metavar="NAME", show_default=False)
 
 
+@options.with_options(options.WRITING)
 def export(
     maps: options.Maps,
-    output: Annotated[Path, typer.Option("--output", "-o", help=_OUTPUT_HELP)],
+    output: Annotated[Path, options.output(_OUTPUT_HELP)],
     variable: Annotated[list[str] | None, _names(_VARIABLE_HELP)] = None,
     statistic: Annotated[list[str] | None, _names(_STATISTIC_HELP)] = None,
     drop_flagged: Annotated[
         bool, typer.Option("--drop-flagged", help="Set pixels with any flag to no data.")
     ] = False,
     keep_flag: Annotated[list[str] | None, _names(_KEEP_HELP)] = None,
-    overwrite: options.Overwrite = False,
-    quiet: options.Quiet = False,
+    **given: Any,
 ) -> None:
     """Write chosen maps as one GeoTIFF (a band each), or as CF NetCDF or Zarr."""
     from retrieval.outputs import FinishedRun, choose, export_maps
 
     run = FinishedRun.open(maps)
     choice = choose(run, variable or [], statistic or [], drop_flagged, keep_flag or [])
-    written = export_maps(run, choice, output, overwrite)
-    if not quiet:
+    written = export_maps(run, choice, output, given["overwrite"])
+    if not given["quiet"]:
         print(f"Wrote {output}: {', '.join(written)}.")

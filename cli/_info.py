@@ -1,35 +1,20 @@
 import json
+from typing import Any
 
 from . import _options as options
 
 
+@options.with_options(options.JSON, options.READING, options.EXTENT)
 def info(
     input: options.Input,
-    as_json: options.AsJson = False,
-    config: options.ConfigFile = None,
-    preset: options.Preset = None,
-    wavelengths: options.Wavelengths = None,
-    sensor: options.Sensor = None,
-    srf: options.Srf = None,
-    exclude: options.Exclude = None,
-    scale: options.Scale = None,
-    offset: options.Offset = None,
-    sun_zenith: options.SunZenith = None,
-    view_zenith: options.ViewZenith = None,
-    relative_azimuth: options.RelativeAzimuth = None,
-    geometry: options.Geometry = None,
-    mask: options.Mask = None,
-    product_masks: options.ProductMasks = None,
-    window: options.Window = None,
-    bounds: options.Bounds = None,
+    **given: Any,
 ) -> None:
     """Show how an input will be read, and where each fact comes from."""
-    settings = options.settings_of(locals())
-
+    from retrieval.config import config_from_arguments
     from retrieval.scene import describe_reading, open_input
 
-    opened = open_input(input, settings)
-    if as_json:
+    opened = open_input(input, config_from_arguments(given))
+    if given["as_json"]:
         facts = {"input": str(input), **opened.decisions, "assumptions": list(opened.assumptions)}
         print(json.dumps(facts, indent=1))
         return

@@ -7,63 +7,31 @@ from . import _options as options
 
 _OUTPUT_HELP = "A folder for an image's maps, or a CSV file for a table's results."
 _RESUMABLE = "The finished chunks are kept: run the same command with --resume."
-_WITHOUT_EFFECT = ("workers", "scheduler", "resume", "overwrite", "quiet")
+_RUNNING = ("workers", "scheduler", "resume", "overwrite")
 
 
+@options.with_options(
+    options.READING, options.EXTENT, options.INVERTING, options.CHUNKS, options.WRITING
+)
 def invert(
     input: options.Input,
-    output: Annotated[Path, typer.Option("--output", "-o", help=_OUTPUT_HELP)],
-    config: options.ConfigFile = None,
-    preset: options.Preset = None,
-    emulator: options.EmulatorFile = None,
-    exact: options.Exact = None,
-    wavelengths: options.Wavelengths = None,
-    sensor: options.Sensor = None,
-    srf: options.Srf = None,
-    exclude: options.Exclude = None,
-    scale: options.Scale = None,
-    offset: options.Offset = None,
-    sun_zenith: options.SunZenith = None,
-    view_zenith: options.ViewZenith = None,
-    relative_azimuth: options.RelativeAzimuth = None,
-    geometry: options.Geometry = None,
-    mask: options.Mask = None,
-    product_masks: options.ProductMasks = None,
-    window: options.Window = None,
-    bounds: options.Bounds = None,
-    min_ndvi: options.MinNdvi = None,
-    method: options.Method = None,
-    min_ess: options.MinEss = None,
-    budget: options.Budget = None,
-    sharing: options.Sharing = None,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    chunk_size: options.ChunkSize = None,
-    resume: options.Resume = False,
-    overwrite: options.Overwrite = False,
-    quiet: options.Quiet = False,
+    output: Annotated[Path, options.output(_OUTPUT_HELP, "OUT")],
+    **given: Any,
 ) -> None:
     """Invert an image into maps, or a table of spectra into a table of results."""
-    arguments = dict(locals())
-    settings = options.settings_of(arguments)
-
     from retrieval.outputs import REPORT_FILE, is_unfinished
     from retrieval.readers.tables import is_table
-    from retrieval.runs import RunOptions, invert_raster, invert_table
+    from retrieval.runs import RunOptions, invert_raster, invert_table, run_settings
 
     from ._console import console, summary
 
+    settings = run_settings(given, output if given["resume"] else None)
     run, things = (invert_table, "spectra") if is_table(input) else (invert_raster, "pixels")
-    with console(quiet) as progress:
+    with console(given["quiet"]) as progress:
         running = RunOptions(
-            command=_reproducing_command(arguments),
-            emulator=emulator,
-            workers=workers,
-            scheduler=scheduler,
-            resume=resume,
-            overwrite=overwrite,
+            command=_reproducing_command(input, {"output": output, **given}),
             progress=progress,
+            **{name: given[name] for name in ("emulator", *_RUNNING)},
         )
         try:
             record = run(input, output, settings, running)
@@ -78,16 +46,16 @@ def invert(
         progress.say(f"{summary(record['pixels'], things)}\nThe results are in {output}{advice}.")
 
 
-def _reproducing_command(arguments: dict[str, Any]) -> tuple[str, ...]:
+def _reproducing_command(input: Path, arguments: dict[str, Any]) -> tuple[str, ...]:
     """With whole paths, so that it runs from any folder."""
 
     def word(value: object) -> str:
         return str(value.absolute() if isinstance(value, Path) else value)
 
-    words = ["prosail-retrieval", "invert", word(arguments["input"])]
+    words = ["prosail-retrieval", "invert", word(input)]
     for name, value in arguments.items():
         option = name.replace("_", "-")
-        if value is None or name in ("input", *_WITHOUT_EFFECT):
+        if value is None or name in ("quiet", *_RUNNING):
             continue
         if isinstance(value, bool):
             words.append(f"--{option}" if value else f"--no-{option}")

@@ -23,27 +23,32 @@ from . import (
     _simulate,
     _validate,
 )
+from ._help import SectionedCommand
+from ._options import Command
 
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
+    rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    _demo.demo,
-    _info.info,
-    _invert.invert,
-    _pixel.pixel,
-    _export.export,
-    _report.report,
-    _validate.validate,
-    _simulate.simulate,
-    _config.config,
-):
-    app.command()(command)
-app.add_typer(_emulator.app, name="emulator")
+emulator_app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Train an emulator once, and measure its error.",
+)
+app.add_typer(emulator_app, name="emulator")
+
+
+def _add(group: typer.Typer, *commands: Command) -> None:
+    for command in commands:
+        group.command(cls=SectionedCommand, short_help=command.__doc__)(command)
+
+
+_add(app, _demo.demo, _info.info, _invert.invert, _pixel.pixel, _export.export, _report.report)
+_add(app, _validate.validate, _simulate.simulate, _config.config)
+_add(emulator_app, _emulator.train, _emulator.check)
 
 
 def _print_version(asked: bool) -> None:

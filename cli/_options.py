@@ -1,109 +1,152 @@
-"""Options that several commands share."""
+"""Options that several commands share, in groups that are each declared once."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
-if TYPE_CHECKING:
-    from retrieval.config import Config
+Group: TypeAlias = tuple[inspect.Parameter, ...]
+Command: TypeAlias = Callable[..., None]
 
-
-def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **settings)
-
-
-def _file(panel: str, text: str, *names: str) -> Any:
-    return _option(panel, text, *names, metavar="FILE")
-
-
-def _degrees(text: str) -> Any:
-    return _option("Angles, in degrees", text, metavar="DEGREES")
-
+_PLACEHOLDERS = {Path: "FILE", float: "NUMBER", int: "N"}
 
 Input = Annotated[
     Path, typer.Argument(help="An image, a product's folder or zip file, or a table of spectra.")
 ]
 Maps = Annotated[Path, typer.Argument(help="The folder that `invert` wrote.", metavar="OUT")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-ConfigFile = Annotated[Path | None, _file("Model", "Settings in TOML; see the command `config`.")]
-Preset = Annotated[
-    str | None, _option("Model", "crop (the default), grass, forest or paper.", metavar="NAME")
-]
-EmulatorFile = Annotated[Path | None, _file("Model", "Use this emulator instead of training one.")]
-Exact = Annotated[
-    bool | None, _option("Model", "Weight with the full 1 nm model (slow).", "--exact")
-]
 
-Wavelengths = Annotated[Path | None, _file("Bands", "Each band's centre, and its FWHM if known.")]
-Sensor = Annotated[
-    str | None, _option("Bands", "sentinel-2a, -2b or -2c; landsat-8 or -9.", metavar="NAME")
-]
-Srf = Annotated[Path | None, _file("Bands", "Measured response curves, one column a band.")]
-Exclude = Annotated[
-    list[str] | None, _option("Bands", "Drop these nanometres; repeatable.", metavar="900-1000")
-]
-Scale = Annotated[float | None, _option("Bands", "Reflectance = value × scale + offset.")]
-Offset = Annotated[float | None, _option("Bands", "In reflectance, added after scaling.")]
+def with_options(*groups: Group) -> Callable[[Command], Command]:
+    """Give a command these options, which it receives in its last parameter, ``**given``."""
 
-SunZenith = Annotated[float | None, _degrees("0 is overhead.")]
-ViewZenith = Annotated[float | None, _degrees("0 is straight down.")]
-RelativeAzimuth = Annotated[float | None, _degrees("0 puts the sun behind the sensor.")]
-Geometry = Annotated[Path | None, _file("Angles, in degrees", "A raster of angles for each pixel.")]
+    shared = [each for group in groups for each in group]
 
-Mask = Annotated[Path | None, _file("Pixels", "A raster (non-zero = invert) or GeoJSON polygons.")]
-ProductMasks = Annotated[
-    bool | None,
+    def extend(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_defaults(*arguments: Any, **given: Any) -> None:
+            command(*arguments, **{each.name: each.default for each in shared} | given)
+
+        *own, _ = inspect.signature(command).parameters.values()
+        with_defaults.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        with_defaults.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+        return with_defaults
+
+    return extend
+
+
+def output(text: str, placeholder: str = "FILE") -> Any:
+    return typer.Option("--output", "-o", help=text, metavar=placeholder)
+
+
+def _option(
+    panel: str, name: str, kind: Any, text: str, *spellings: str, **settings: Any
+) -> inspect.Parameter:
+    """Unless given it is None, which leaves the matter to the configuration."""
+    settings.setdefault("metavar", _PLACEHOLDERS.get(kind))
+    option = typer.Option(*spellings, help=text, rich_help_panel=panel, **settings)
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _switch(panel: str, name: str, text: str, *spellings: str) -> inspect.Parameter:
+    return _option(panel, name, bool, text, *spellings).replace(default=False)
+
+
+PRESET = (
+    _option("Model", "preset", str, "crop (the default), grass, forest or paper.", metavar="NAME"),
+)
+SETTINGS = (
+    _option("Model", "config", Path, "Settings in TOML; see the command `config`."),
+    *PRESET,
+)
+EMULATION = (
+    _option("Model", "emulator", Path, "Use this emulator instead of training one."),
+    _option("Model", "exact", bool, "Weight with the full 1 nm model (slow).", "--exact"),
+)
+BANDS = (
+    _option("Bands", "wavelengths", Path, "Each band's centre, and its FWHM if known."),
+    _option("Bands", "sensor", str, "sentinel-2a, -2b or -2c; landsat-8 or -9.", metavar="NAME"),
+    _option("Bands", "srf", Path, "Measured response curves, one column a band."),
+    _option("Bands", "exclude", list[str], "Nanometres to drop; repeatable.", metavar="900-1000"),
+)
+SCALE = (
+    _option("Bands", "scale", float, "Reflectance = value × scale + offset."),
+    _option("Bands", "offset", float, "In reflectance, added after scaling."),
+)
+ANGLES = tuple(
+    _option("Angles", name, float, text, metavar="DEGREES")
+    for name, text in (
+        ("sun_zenith", "0 is overhead."),
+        ("view_zenith", "0 is straight down."),
+        ("relative_azimuth", "0 puts the sun behind the sensor."),
+    )
+)
+READING = (
+    *SETTINGS,
+    *BANDS,
+    *SCALE,
+    *ANGLES,
+    _option("Angles", "geometry", Path, "A raster of angles for each pixel."),
+    _option("Pixels", "mask", Path, "A raster (non-zero = invert) or GeoJSON polygons."),
     _option(
         "Pixels",
+        "product_masks",
+        bool,
         "Skip what the product marks as cloud, shadow, snow or water (the default).",
         "--product-masks/--no-product-masks",
     ),
-]
-MinNdvi = Annotated[
-    float | None, _option("Pixels", "Skip pixels below it (default 0; -1 keeps all).")
-]
-Window = Annotated[
-    tuple[int, int, int, int] | None,
-    _option("Pixels", "Only these pixels, counted from 0.", metavar="ROW COL HEIGHT WIDTH"),
-]
-Bounds = Annotated[
-    tuple[float, float, float, float] | None,
-    _option("Pixels", "Only this area, in the image's CRS or in degrees.", metavar="W S E N"),
-]
-
-Method = Annotated[
-    str | None,
+)
+EXTENT = (
+    _option(
+        "Pixels",
+        "window",
+        tuple[int, int, int, int],
+        "Only these pixels, counted from 0.",
+        metavar="ROW COL HEIGHT WIDTH",
+    ),
+    _option(
+        "Pixels",
+        "bounds",
+        tuple[float, float, float, float],
+        "Only this area, in the image's CRS or in degrees.",
+        metavar="W S E N",
+    ),
+)
+SEED = (_option("Sampling", "seed", int, "Of the random numbers (default 0)."),)
+INVERTING = (
+    *EMULATION,
+    _option("Pixels", "min_ndvi", float, "Skip pixels below it (default 0; -1 keeps all)."),
     _option(
         "Sampling",
+        "method",
+        str,
         "nn-ais (the default), nn-ais-plain, is, gp-ais, pmc, dm-pmc, m-pmc, n-pmc, lais, amis, "
         "apis, gapis, art, transport or bis.",
         metavar="NAME",
     ),
-]
-MinEss = Annotated[float | None, _option("Sampling", "Effective draws a pixel (default 100).")]
-Budget = Annotated[
-    int | None, _option("Sampling", "Most model evaluations a pixel (20000 for nn-ais).")
-]
-Sharing = Annotated[
-    bool | None,
-    _option("Sampling", "Reuse similar pixels' work (the default).", "--sharing/--no-sharing"),
-]
-Seed = Annotated[int | None, _option("Sampling", "Of the random numbers (default 0).")]
-
-Workers = Annotated[int | None, _option("Running", "Threads (default: all cores).", min=1)]
-Scheduler = Annotated[
-    str | None, _option("Running", "Run on this dask cluster.", metavar="ADDRESS")
-]
-ChunkSize = Annotated[int | None, _option("Running", "A chunk's side in pixels (default 64).")]
-Resume = Annotated[bool, _option("Running", "Go on with an unfinished run.", "--resume")]
-Overwrite = Annotated[bool, _option("Running", "Replace an existing output.", "--overwrite")]
-Quiet = Annotated[bool, _option("Running", "Print nothing but errors.", "--quiet", "-q")]
-
-
-def settings_of(arguments: dict[str, Any]) -> "Config":
-    """The configuration that a command's arguments describe."""
-    from retrieval.config import config_from_arguments
-
-    return config_from_arguments(arguments)
+    _option("Sampling", "min_ess", float, "Effective draws a pixel (default 100)."),
+    _option("Sampling", "budget", int, "Most model runs a pixel (20000 for nn-ais)."),
+    *SEED,
+)
+WORKERS = (_option("Running", "workers", int, "Threads (default: all cores).", min=1),)
+CHUNKS = (
+    _option(
+        "Sampling",
+        "sharing",
+        bool,
+        "Reuse similar pixels' work (the default).",
+        "--sharing/--no-sharing",
+    ),
+    *WORKERS,
+    _option("Running", "scheduler", str, "Run on this dask cluster.", metavar="ADDRESS"),
+    _option("Running", "chunk_size", int, "A chunk's side in pixels (default 64)."),
+    _switch("Running", "resume", "Go on with an unfinished run.", "--resume"),
+)
+OVERWRITE = (_switch("Running", "overwrite", "Replace an existing output.", "--overwrite"),)
+WRITING = (*OVERWRITE, _switch("Running", "quiet", "Print nothing but errors.", "--quiet", "-q"))
+JSON = (_switch("Options", "as_json", "Print JSON.", "--json"),)

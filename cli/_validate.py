@@ -2,7 +2,7 @@ import json
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,19 +12,19 @@ _TRUTH_HELP = "A table, GeoJSON plots, or true maps. A result table may hold its
 _COLUMN_HELP = "Where a variable was measured, if not under lai, field_lai or the like; repeatable."
 
 
+@options.with_options(options.JSON, options.OVERWRITE)
 def validate(
     result: Annotated[Path, typer.Argument(help="The folder or CSV file that `invert` wrote.")],
     truth: Annotated[Path | None, typer.Option(help=_TRUTH_HELP, metavar="FILE")] = None,
     column: Annotated[list[str] | None, typer.Option(help=_COLUMN_HELP, metavar="lai=NAME")] = None,
     crs: Annotated[
-        str | None, typer.Option(help="Of the plots' x and y, if not the maps'.")
+        str | None, typer.Option(help="Of the plots' x and y, if not the maps'.", metavar="CRS")
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="The scatter plot (default: by the result)."),
+        options.output("The scatter plot (default: by the result)."),
     ] = None,
-    as_json: options.AsJson = False,
-    overwrite: options.Overwrite = False,
+    **given: Any,
 ) -> None:
     """Compare results with measurements: RMSE, bias, R², coverage and a scatter plot."""
     from retrieval import InputError
@@ -38,10 +38,10 @@ def validate(
         check_figure_name(output)
     pairs = pair_up(result, truth, dict(pair.split("=", 1) for pair in column or ()), crs)
     usual = result / "validation.png" if result.is_dir() else result.with_suffix(".validation.png")
-    check_new_file(output or usual, overwrite or not output)
+    check_new_file(output or usual, given["overwrite"] or not output)
     draw_scatter(pairs, output or usual)
     scores = {name: score(each) for name, each in pairs.items()}
-    if as_json:
+    if given["as_json"]:
         plain = {
             name: {key: None if math.isnan(value) else value for key, value in asdict(each).items()}
             for name, each in scores.items()

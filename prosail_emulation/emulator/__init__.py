@@ -1,12 +1,22 @@
 """The physics at a few wavelengths, mapped to a sensor's bands."""
 
-from ._emulator import Accuracy, Emulator, basis_of, emulated_bands, nested_map, refitted, serving
+from ._emulator import (
+    Accuracy,
+    Emulator,
+    basis_of,
+    emulated_bands,
+    model_difference,
+    nested_map,
+    refitted,
+    serving,
+)
 
 __all__ = [
     "Accuracy",
     "Emulator",
     "basis_of",
     "emulated_bands",
+    "model_difference",
     "nested_map",
     "refitted",
     "serving",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prosail_emulation.inputs import (
+    DEFAULTS,
     NAMES,
     WAVELENGTHS,
     Bands,
@@ -73,7 +74,7 @@ class Emulator:
 
         Args:
             bands: The sensor's bands.
-            ranges: The lowest and highest value of each of the 12 parameters.
+            ranges: The lowest and highest value of each parameter.
             model: The full model to imitate; by default ``Prosail()``.
             tolerance: The RMS error in reflectance to aim for.
         """
@@ -83,7 +84,7 @@ class Emulator:
         return _fitted(bands, model, ranges, samples, tolerance)
 
     def predict(self, **values: ArrayLike) -> np.ndarray:
-        """Reflectance, shaped (..., bands), for the 12 parameters and 3 angles given by name.
+        """Reflectance, shaped (..., bands), for the parameters and angles given by name.
 
         Scalars and arrays broadcast. ``ant``, ``view_zenith`` and ``relative_azimuth`` default
         to 0. Values outside ``ranges`` are refused.
@@ -175,9 +176,7 @@ def nested_map(emulator: Emulator, count: int) -> np.ndarray:
 def serving(emulator: Emulator, bands: Bands, model: Prosail, ranges: Ranges) -> Emulator:
     """The emulator cut down to the given bands; the error says why it cannot serve them."""
     rows = find_bands(emulator.bands, bands)
-    if difference := _range_difference(emulator, ranges) or _model_difference(
-        emulator.model, model
-    ):
+    if difference := model_difference(emulator, model, ranges):
         raise ModelInputError(difference)
     basis = emulator._basis._replace(to_bands=emulator._basis.to_bands[rows])
     return replace(emulator, bands=take_bands(emulator.bands, rows), _basis=basis)
@@ -196,7 +195,11 @@ def _range_difference(emulator: Emulator, wanted: Ranges) -> str | None:
     return None
 
 
-def _model_difference(trained: Prosail, wanted: Prosail) -> str | None:
+def model_difference(emulator: Emulator, wanted: Prosail, ranges: Ranges) -> str | None:
+    """Why the emulator cannot stand in for a model within these ranges, if it cannot."""
+    trained = emulator.model
+    if difference := _range_difference(emulator, ranges):
+        return difference
     for setting in ("leaf", "diffuse_fraction"):
         had, needed = getattr(trained, setting), getattr(wanted, setting)
         if had != needed:
@@ -205,6 +208,7 @@ def _model_difference(trained: Prosail, wanted: Prosail) -> str | None:
 
 
 def _checked_ranges(ranges: Ranges, model: Prosail) -> dict[str, tuple[float, float]]:
+    ranges = {**{name: (value, value) for name, value in DEFAULTS.items()}, **ranges}
     if set(ranges) != set(NAMES):
         raise ModelInputError(f"Give a range for each of {', '.join(NAMES)}, and no other.")
     checked = {name: (float(ranges[name][0]), float(ranges[name][1])) for name in NAMES}

@@ -25,7 +25,7 @@ from retrieval.outputs.datasets import (
 )
 from retrieval.readers.cubes import arranged, cube_of, read_cube, response_text
 from retrieval.readers.facts import placed
-from retrieval.runs import invert_window, probed
+from retrieval.runs import invert_window, probed, run_settings
 from retrieval.scene import (
     Pixels,
     Scene,
@@ -106,7 +106,7 @@ def invert(
     Raises:
         InputError: The scene or an option cannot be used.
     """
-    settings = config_from_arguments(locals())
+    settings = run_settings(locals())
     if not isinstance(scene, xr.DataArray | xr.Dataset):
         scene = _as_array(open_path(Path(scene), settings), settings.pixels.chunk_size)
         scale = offset = None

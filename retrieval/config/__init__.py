@@ -1,6 +1,7 @@
 """The settings: their schema, the presets, and loading and printing them."""
 
 from ._loading import METHODS, ConfigSource, config_from_arguments, load_config
+from ._preset_files import versions
 from ._schema import (
     SOIL_MODELS,
     Angles,
@@ -29,4 +30,5 @@ __all__ = [
     "config_from_arguments",
     "config_text",
     "load_config",
+    "versions",
 ]

@@ -5,7 +5,6 @@ import graphlib
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,13 +14,10 @@ from prosail_emulation.inputs import ANGLES, NAMES, ModelInputError, check_angle
 from retrieval.errors import InputError
 from retrieval.readers.text import read_text
 
+from ._preset_files import DEFAULT_PRESET, read_base, read_preset, versions
 from ._schema import SECTIONS, SOIL_MODELS, Config, NnAisSettings, ParameterPrior, Sampler
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
-
-PRESETS = ("crop", "grass", "forest", "paper")
-DEFAULT_SOIL_ERROR = 0.2
-DEFAULT_OUTLIER_SD = 4.5
 
 
 class MethodDefaults(NamedTuple):
@@ -53,22 +49,37 @@ _SECTION_OF_OPTION = {
 _ALTERNATIVES = ({"window", "bounds"}, {"sensor", "srf", "wavelengths"})
 
 
-def load_config(source: ConfigSource = None, preset: str | None = None, **options: Any) -> Config:
-    """An option that is not None beats the file or mapping, which beats the preset."""
+def load_config(
+    source: ConfigSource = None,
+    preset: str | None = None,
+    *,
+    version: int | None = None,
+    **options: Any,
+) -> Config:
+    """An option that is not None beats the file or mapping, which beats the preset.
+
+    The presets are those of the file's format version, else of ``version``, else the present ones.
+    """
     own = _read_source(source)
-    preset = preset or own.get("preset", "crop")
-    if preset not in PRESETS:
-        raise InputError(f"Unknown preset {preset!r}: use {', '.join(PRESETS)}.")
+    version = own.get("format_version", version or versions()[0])
+    if type(version) is not int or version not in versions():
+        raise InputError(
+            f"The configuration has format_version = {version!r}, and this release reads up to "
+            f"{versions()[0]}: correct it, or upgrade prosail-retrieval."
+        )
+    preset = preset or own.get("preset", DEFAULT_PRESET)
     merged: dict[str, Any] = {name: {} for name in ("parameters", *SECTIONS)}
-    for layer in (_read_preset("crop"), _read_preset(preset), own):
+    for layer in (read_preset(version, DEFAULT_PRESET), read_preset(version, preset), own):
         for key, value in layer.items():
             if isinstance(merged.get(key), dict) and not isinstance(value, Mapping):
                 raise InputError(f"In the configuration, {key} must be a section: write [{key}].")
             merged[key] = {**merged[key], **value} if isinstance(merged.get(key), dict) else value
-    merged["preset"] = preset
+    merged |= {"format_version": version, "preset": preset}
     options = {key: value for key, value in options.items() if value is not None}
     _apply_options(merged, options)
     _settle_dependent_defaults(merged, own)
+    for name, section in read_base(version).items():
+        merged[name] = section | merged[name]
     try:
         config = Config.model_validate(merged)
         _check_parameters(config)
@@ -87,15 +98,10 @@ def load_config(source: ConfigSource = None, preset: str | None = None, **option
     return config
 
 
-def config_from_arguments(arguments: Mapping[str, Any]) -> Config:
+def config_from_arguments(arguments: Mapping[str, Any], version: int | None = None) -> Config:
     """The configuration that a function's ``config``, ``preset`` and options describe."""
     options = {key: arguments[key] for key in _SECTION_OF_OPTION if key in arguments}
-    return load_config(arguments.get("config"), arguments.get("preset"), **options)
-
-
-def _read_preset(name: str) -> dict[str, Any]:
-    text = (resources.files(__package__) / "_presets" / f"{name}.toml").read_text("utf-8")
-    return tomllib.loads(text)
+    return load_config(arguments.get("config"), arguments.get("preset"), version=version, **options)
 
 
 def _read_source(source: ConfigSource) -> dict[str, Any]:
@@ -139,9 +145,9 @@ def _settle_dependent_defaults(merged: dict[str, Any], own: dict[str, Any]) -> N
         raise InputError('With soil = "dry-wet" the soil has no error: remove soil from [noise].')
     if rigid_soil:
         model.setdefault("diffuse_fraction", 0.0)
-    noise.setdefault("soil", 0 if rigid_soil else DEFAULT_SOIL_ERROR)
-    exactly_gaussian = rigid_soil and set(noise) >= _GAUSSIAN_KEYS
-    noise.setdefault("outlier_sd", 0 if exactly_gaussian else DEFAULT_OUTLIER_SD)
+        noise.setdefault("soil", 0)
+    if rigid_soil and set(noise) >= _GAUSSIAN_KEYS:
+        noise.setdefault("outlier_sd", 0)
 
 
 def _check_parameters(config: Config) -> None:

@@ -1,9 +1,9 @@
-"""The configuration's schema: every setting, its default and its meaning."""
+"""The configuration's schema: every setting and its meaning."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 SOIL_MODELS = ("flexible", "dry-wet")
 
@@ -75,33 +75,32 @@ class ParameterPrior(Section):
 
 
 class Model(Section):
-    leaf: Literal["prospect-d", "prospect-5"] = Field("prospect-d", description='or "prospect-5"')
+    leaf: Literal["prospect-d", "prospect-5"] = Field(description='or "prospect-5"')
     soil: str = Field(
-        "flexible", description='or "dry-wet" (as in the prosail package), or a table of your soils'
+        description='or "dry-wet" (as in the prosail package), or a table of your soils'
     )
     diffuse_fraction: Annotated[Number, Field(ge=0, le=1)] | Literal["clear-sky"] = Field(
-        "clear-sky", description="or the share of sky light, 0 to 1, at all wavelengths"
+        description="or the share of sky light, 0 to 1, at all wavelengths"
     )
 
 
 class Noise(Section):
     absolute: Number = Field(
-        0.005, ge=0, description="independent between bands: absolute + relative × reflectance"
+        ge=0, description="independent between bands: absolute + relative × reflectance"
     )
-    relative: Number = Field(0.015, ge=0)
+    relative: Number = Field(ge=0)
     model_absolute: Number = Field(
-        0.04, ge=0, description="correlated: model_absolute + model_relative × reflectance"
+        ge=0, description="correlated: model_absolute + model_relative × reflectance"
     )
-    model_relative: Number = Field(0.04, ge=0)
-    correlation_nm: Number = Field(70, gt=0, description="over which the correlation falls to 1/e")
+    model_relative: Number = Field(ge=0)
+    correlation_nm: Number = Field(gt=0, description="over which the correlation falls to 1/e")
     shared: Number = Field(
-        0.6, ge=0, le=1, description="the share of the correlated variance common to all bands"
+        ge=0, le=1, description="the share of the correlated variance common to all bands"
     )
-    soil: Number | None = Field(
-        None, ge=0, description="error of the soil's shape, as a share of the visible soil"
+    soil: Number = Field(
+        ge=0, description="error of the soil's shape, as a share of the visible soil"
     )
-    outlier_sd: Number | None = Field(
-        None,
+    outlier_sd: Number = Field(
         ge=0,
         description="a band further from what the others predict is distrusted; 0: never",
     )
@@ -170,8 +169,10 @@ class Pixels(Section):
 
 
 class Config(Section):
-    format_version: Literal[1] = 1
-    preset: str = "crop"
+    """A key added after a release defaults here to what that release did."""
+
+    format_version: int
+    preset: str
     parameters: dict[str, ParameterPrior]
     model: Model
     noise: Noise
@@ -179,6 +180,17 @@ class Config(Section):
     bands: BandSettings
     angles: Angles
     pixels: Pixels
+    _assumptions: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What was settled for the user in arriving at these settings."""
+        return self._assumptions
+
+    def assuming(self, assumption: str) -> Self:
+        noted = self.model_copy()
+        noted._assumptions += (assumption,)
+        return noted
 
 
 SECTIONS: dict[str, type[Section]] = {

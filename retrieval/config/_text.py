@@ -31,6 +31,8 @@ def config_text(config: Config) -> str:
     values = config.model_dump(mode="json")
     lines = [_INTRODUCTION.format(version=config.format_version, preset=config.preset)]
     for name, parameter in PARAMETERS.items():
+        if name not in config.parameters:
+            continue
         prior = {
             key: value for key, value in values["parameters"][name].items() if value is not None
         }

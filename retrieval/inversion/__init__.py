@@ -1,6 +1,13 @@
 """A spectrum to a posterior."""
 
-from ._assembly import EmulatorSource, build_emulator, build_model, build_prior, checked_inverter
+from ._assembly import (
+    EmulatorSource,
+    build_emulator,
+    build_model,
+    build_prior,
+    checked_inverter,
+    load_emulator,
+)
 from ._inverter import Inverter, PixelPosterior
 from ._pixel_problem import prior_variables
 from ._refinement import ERROR_LIMIT, EmulatorCheck
@@ -15,5 +22,6 @@ __all__ = [
     "build_model",
     "build_prior",
     "checked_inverter",
+    "load_emulator",
     "prior_variables",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from prosail_emulation import Bands, Emulator, ModelInputError, Prosail
 from prosail_emulation.emulator import serving
-from prosail_emulation.inputs import NAMES
+from prosail_emulation.inputs import DEFAULTS, NAMES
 from retrieval.config import SOIL_MODELS, Config, ParameterPrior
 from retrieval.errors import InputError
 from retrieval.inversion.prior import Distribution, Prior
@@ -29,7 +29,9 @@ def build_model(config: Config) -> Prosail:
 
 
 def build_prior(config: Config) -> Prior:
-    return Prior({name: _distribution(config.parameters[name]) for name in NAMES})
+    unused = {name: Distribution(value, value) for name, value in DEFAULTS.items()}
+    given = {name: _distribution(entry) for name, entry in config.parameters.items()}
+    return Prior({name: (unused | given)[name] for name in NAMES})
 
 
 def _distribution(entry: ParameterPrior) -> Distribution:
@@ -41,17 +43,23 @@ def _distribution(entry: ParameterPrior) -> Distribution:
     return Distribution(*limits, centre, entry.sd or math.inf, False, entry.tied_to, ratio)
 
 
+def load_emulator(source: Emulator | str | os.PathLike[str]) -> Emulator:
+    try:
+        return source if isinstance(source, Emulator) else Emulator.load(source)
+    except ModelInputError as error:
+        raise InputError(str(error)) from None
+
+
 def build_emulator(bands: Bands, config: Config, source: EmulatorSource = None) -> Emulator:
     """Train an emulator, or make sure that the given one fits."""
     model, ranges = build_model(config), build_prior(config).ranges
-    try:
-        if source is None:
+    if source is None:
+        try:
             return Emulator.train(bands, ranges, model=model)
-        given = source if isinstance(source, Emulator) else Emulator.load(source)
-    except ModelInputError as error:
-        raise InputError(str(error)) from None
+        except ModelInputError as error:
+            raise InputError(str(error)) from None
     try:
-        return serving(given, bands, model, ranges)
+        return serving(load_emulator(source), bands, model, ranges)
     except ModelInputError as error:
         raise InputError(
             f"The emulator does not fit this run: {error}. "

@@ -11,12 +11,13 @@ from ._folder import (
     REPORT_FILE,
     OutputFolder,
     is_unfinished,
+    stored_plan,
 )
 from ._geotiff import create_geotiff
 from ._maps import MapLayers, map_writers
 from ._overview import overview, overview_step
 from ._pixel_result import PixelResult, write_draws
-from ._record import finished_record, plan_of
+from ._record import finished_record, plan_of, settings_difference
 from ._report_data import ReportData
 from ._table import as_text, write_table
 
@@ -45,6 +46,8 @@ __all__ = [
     "overview_step",
     "plan_of",
     "replacing",
+    "settings_difference",
+    "stored_plan",
     "write_draws",
     "write_json",
     "write_table",

@@ -57,6 +57,11 @@ def is_unfinished(folder: Path) -> bool:
     return (folder / _WORK_FOLDER / _PLAN_FILE).is_file()
 
 
+def stored_plan(folder: Path) -> dict[str, Any] | None:
+    """Of the unfinished run in a folder, or else of the finished one."""
+    return read_record(folder / _WORK_FOLDER / _PLAN_FILE) or read_record(folder / RECORD_FILE)
+
+
 class OutputFolder:
     def __init__(self, path: Path, plan: dict[str, Any], *, resume: bool, overwrite: bool) -> None:
         self._path, self._plan, self._resume, self._overwrite = path, plan, resume, overwrite

@@ -25,6 +25,7 @@ def plan_of(
     extras = (config.bands.wavelengths, config.bands.srf, soil, emulator)
     return {
         "format_version": FORMAT_VERSION,
+        "package_version": VERSION,
         "input": str(path.absolute()),
         "input_files": {file.name: _fingerprint(file) for file in (*files, *extras) if file},
         "configuration": config.model_dump(mode="json", exclude_none=True),
@@ -48,12 +49,19 @@ def _fingerprint(path: Path) -> str:
     return digest.hexdigest()
 
 
-def plan_difference(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
-    """Files may have moved: their contents count, not their paths."""
-    before, after = (_settings(plan["configuration"]) for plan in (earlier, now))
+def settings_difference(earlier: Mapping[str, Any], config: Config) -> str | None:
+    # Through the schema, which fills in the keys that the earlier release lacked.
+    before, after = _settings(Config.model_validate(earlier["configuration"])), _settings(config)
     for key in dict.fromkeys([*before, *after]):
         if before.get(key) != after.get(key):
             return f"{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
+    return None
+
+
+def plan_difference(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
+    """Files may have moved: their contents count, not their paths."""
+    if difference := settings_difference(earlier, Config.model_validate(now["configuration"])):
+        return difference
     before, after = earlier["input_files"], now["input_files"]
     for name, fingerprint in after.items():
         if name not in before:
@@ -63,12 +71,12 @@ def plan_difference(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str |
     return next((f"it also read {name}" for name in before if name not in after), None)
 
 
-def _settings(configuration: Mapping[str, Any]) -> dict[str, Any]:
+def _settings(config: Config) -> dict[str, Any]:
     return {
         f"{name}.{key}": Path(value).name
         if key in _FILE_SETTINGS and isinstance(value, str)
         else value
-        for name, section in configuration.items()
+        for name, section in config.model_dump(mode="json", exclude_none=True).items()
         if isinstance(section, dict)
         for key, value in section.items()
     }
@@ -84,7 +92,6 @@ def finished_record(
     seconds: Mapping[str, float],
 ) -> dict[str, Any]:
     return plan | {
-        "package_version": VERSION,
         "assumptions": list(assumptions),
         "variables": list(inverter.variables),
         "pixels": dict(counts),

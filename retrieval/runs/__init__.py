@@ -6,6 +6,7 @@ from ._progress import Progress
 from ._raster import invert_raster
 from ._running import RunOptions
 from ._scheduling import Cluster, LocalThreads, Scheduler
+from ._settings import run_settings
 from ._simulation import DEFAULT_BANDS, simulate_scene, truth_path
 from ._table import invert_table
 
@@ -24,6 +25,7 @@ __all__ = [
     "invert_window",
     "probe_scene",
     "probed",
+    "run_settings",
     "simulate_scene",
     "truth_path",
 ]

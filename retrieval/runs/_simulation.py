@@ -127,6 +127,5 @@ def draw_errors(
     return (
         (noise.absolute + noise.relative * spectra) * random.normal(size=spectra.shape)
         + np.sqrt(noise.shared) * model_error * random.normal(size=(len(spectra), 1))
-        + np.sqrt((1 - noise.shared) * model_error**2 + ((noise.soil or 0) * soil) ** 2)
-        * drifting.T
+        + np.sqrt((1 - noise.shared) * model_error**2 + (noise.soil * soil) ** 2) * drifting.T
     )

@@ -33,7 +33,7 @@ def settle(
     product: Product, config: Config, origin: str, sample_of: Callable[[Product], np.ndarray] | None
 ) -> Scene:
     """Without ``sample_of`` no value is read, and an undeclared scale is 1."""
-    assumptions = product.assumptions + product.bands.assumptions
+    assumptions = [*config.assumptions, *product.assumptions, *product.bands.assumptions]
     facts = identify_bands(product.bands, config.bands, origin, assumptions)
     choose_bands(facts, config.bands, [])  # Refuses too few bands before anything is read.
     sample = (

@@ -38,7 +38,7 @@ def open_table(path: Path, config: Config) -> Spectra:
     if config.angles.geometry:
         raise InputError("--geometry applies to images: give a table a column sun_zenith.")
     table = read_table(path, _hints(config))
-    assumptions = list(table.assumptions)
+    assumptions = [*config.assumptions, *table.assumptions]
     facts = identify_bands(table.bands, config.bands, path.name, assumptions)
     values = np.where(is_fill(table.values, (-999,)), np.nan, table.values)
     filled = values[np.isfinite(values).any(axis=1)]

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ from rasterio.transform import Affine
 
 from benchmarks._harness import COMMAND
 from retrieval.variables import VARIABLES
+from tests.release.surface import commands
 from tests.scenes import CENTRES, CRS, SUN, counts, maps_of, read, write_geotiff
 
 
@@ -134,6 +136,17 @@ def test_a_simulated_scene_inverts_with_no_option(command, tmp_path):
     scores = json.loads(command("validate", "maps", "--truth", "s_truth.tif", "--json").out)
     assert list(scores) == list(VARIABLES)
     assert np.mean([each["coverage"] for each in scores.values()]) > 0.8
+
+
+@pytest.mark.parametrize("name", ["", "emulator", *commands()])
+def test_help_spells_every_option_out_in_80_columns(command, monkeypatch, name):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = command(*name.split(), "--help").out
+    assert not re.search(r"<\w+>|…|None|\.\.\.$", text.partition("\n")[2], re.MULTILINE)
+    assert max(map(len, text.splitlines())) <= 80
+    assert {each for each in commands().get(name, ()) if each[0] == "-"} <= set(
+        re.findall(r"[\w-]+", text)
+    )
 
 
 def test_help_loads_no_heavy_library():

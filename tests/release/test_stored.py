@@ -12,6 +12,7 @@ import xarray as xr
 
 import retrieval
 from prosail_emulation import Emulator
+from retrieval.config import _preset_files
 from tests.scenes import folder_maps, read
 
 from . import pin
@@ -23,6 +24,18 @@ def release(request, command, tmp_path):
     """The release's own folder; the test runs in a copy."""
     shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def later_defaults(tmp_path_factory, monkeypatch):
+    """Move the defaults on, with another sky, other errors and a wider range of leaf area."""
+    folder = shutil.copytree(_preset_files._FOLDER, tmp_path_factory.mktemp("later") / "presets")
+    newest = _preset_files.versions()[0]
+    later = shutil.copytree(folder / f"v{newest}", folder / f"v{newest + 1}")
+    for path in later.glob("*.toml"):
+        text = path.read_text("utf-8").replace('"clear-sky"', "0.3").replace("= 0.2\n", "= 0.9\n")
+        path.write_text(text.replace("lai = { min = 0, max = 1", "lai = { min = 0, max = 2"))
+    monkeypatch.setattr(_preset_files, "_FOLDER", folder)
 
 
 def record_of(path):
@@ -83,6 +96,8 @@ def test_the_report_is_rebuilt_with_the_figures_that_it_had(command, release):
 
 def test_a_finished_run_is_still_complete(command, release):
     assert "complete already" in command(*shlex.split(pin.WITH_EMULATOR), "--resume").err
+    command("invert", "scene.tif", "-o", "maps", "--resume", "--overwrite")
+    assert record_of("maps/run.json")["configuration"]["model"]["diffuse_fraction"] == 0.3
 
 
 def test_a_tables_result_validates(command, release):
@@ -93,7 +108,10 @@ def test_a_tables_result_validates(command, release):
 
 
 def test_an_emulator_file_serves_the_command_that_it_served(command, release):
-    command(*shlex.split(pin.WITH_EMULATOR), "--overwrite")
+    said = command(*shlex.split(pin.WITH_EMULATOR), "--overwrite").err
+    assert "the emulator holds their model" in said
+    assert "emulator holds" in retrieval.invert("scene.tif", emulator="emulator.npz").assumptions
+    command("pixel", "scene.tif", "--emulator", "emulator.npz", "--row=0", "--col=0", "-oa.svg")
     assert_same_run(Path("maps"), release)
     assert Emulator.load("emulator.npz").check(spectra=256).rms < 3e-4
 

@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 
 from retrieval import InputError
-from retrieval.config._loading import PRESETS, load_config
+from retrieval.config._loading import load_config
+from retrieval.config._preset_files import preset_names, versions
 from retrieval.inversion._assembly import build_model
 from tests.scenes import SUN, counts, write_geotiff
+
+PRESETS = preset_names(versions()[0])
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -66,8 +69,8 @@ def test_dry_wet_with_six_noise_keys_is_the_plain_gaussian():
         ("[bands]\nexclude = ['1.3-1.4']", "in nanometres"),
         ("[angles]\nsun_zenith = 95", "below the horizon"),
         ("noise = 3", r"write \[noise\]"),
-        ("format_version = 2", "format_version"),
-        ("preset = 'maize'", "use crop, grass"),
+        ("format_version = 99", "format_version"),
+        ("preset = 'maize'", "use crop, .*grass"),
         ("[noise", "not valid TOML"),
     ],
 )

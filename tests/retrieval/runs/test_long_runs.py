@@ -114,6 +114,8 @@ def test_a_folder_in_use_is_refused_and_an_interrupt_keeps_the_work(command, ref
     assert "--resume" in said
     assert "Traceback" not in said
     assert 0 < kept_chunks("maps") < CHUNKS
+    plan = json.loads(Path("maps/.unfinished/plan.json").read_text())
+    assert plan["package_version"] == retrieval.__version__
     assert "unfinished run" in refused(*arguments)
     assert "sampler.min_ess was 1000.0 and is now 100" in refused(*run[0], "maps", "--resume")
     changed = write_geotiff(Path("scene.tif"), counts(SIDE, SIDE) + 1, tags={"sun_zenith": SUN})
