@@ -134,3 +134,14 @@ def assert_same_folders(first, second):
     assert np.isfinite(first["lai.tif"]).any()
     for name in first:
         np.testing.assert_array_equal(first[name], second[name], name)
+
+
+NO_DATA, WATER, GAP = (0, 0), (0, 1), (0, 2)
+
+
+def spoilt_counts():
+    values = counts()
+    values[:, *NO_DATA] = -9999
+    values[:, *WATER] = np.linspace(500, 10, len(values))
+    values[3, *GAP] = -9999
+    return values
