@@ -1,6 +1,8 @@
 """Datasets and attributes of HDF5 and NetCDF-4 files."""
 
 import contextlib
+import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,7 @@ from retrieval.grid import Window
 from retrieval.readers.facts import Found, Layer, band_layer, check_size
 
 _FILL = -9999
+_FILL_ATTRIBUTES = ("_FillValue", "missing_value", "Data_Ignore_Value")
 _LARGEST_TABLE = 100_000_000
 
 
@@ -77,15 +80,44 @@ def scalar(stored: Any) -> float:
     try:
         return float(texts(stored)[0])
     except (ValueError, IndexError):
-        raise InputError(f"The product has {text(stored)[:40]!r} where a number belongs.") from None
+        raise InputError(
+            f"The product has {text(stored)[:40]!r} where a number belongs: get it again."
+        ) from None
+
+
+def short_name(dataset: h5py.Dataset) -> str:
+    return str(dataset.name).rpartition("/")[2]
+
+
+def fill_values(dataset: h5py.Dataset) -> tuple[float, ...]:
+    declared = (name for name in _FILL_ATTRIBUTES if name in dataset.attrs)
+    return (_FILL, *(scalar(dataset.attrs[name]) for name in declared))
+
+
+def degree_scaling(dataset: h5py.Dataset) -> tuple[float, float]:
+    """The gain and offset that turn a dataset of angles into degrees, as it declares them."""
+    attributes = dataset.attrs
+    # CF's scale_factor multiplies, and NEON's Scale_Factor divides.
+    gain = scalar(attributes.get("scale_factor", 1)) / (
+        scalar(attributes.get("Scale_Factor", 1)) or 1
+    )
+    offset = scalar(attributes.get("add_offset", 0))
+    units = (text(attributes[name]) for name in attributes if name.lower() in ("units", "unit"))
+    if any(re.fullmatch(r"rad(ian)?s?", unit.lower()) for unit in units):
+        return math.degrees(gain), math.degrees(offset)
+    return gain, offset
 
 
 def angle(dataset: h5py.Dataset) -> Found[float | Layer]:
-    """A dataset of degrees, for the scene or for each pixel."""
-    source = f"{dataset.name.rpartition('/')[2]} in {_name(dataset)}"
+    """A dataset of angles in degrees, for the scene or for each pixel; NaN for no data."""
+    source = f"{short_name(dataset)} in {_name(dataset)}"
+    gain, offset = degree_scaling(dataset)
+    # Zero is a real angle, even where it is declared to be the fill.
+    fill = [value for value in fill_values(dataset) if value != 0]
     if dataset.size == 1:
-        return Found(scalar(dataset), source)
-    return Found(band_layer(Hdf5Source.of(dataset), nodata=[_FILL]), source)
+        stored = scalar(dataset)
+        return Found(math.nan if stored in fill else stored * gain + offset, source)
+    return Found(band_layer(Hdf5Source.of(dataset), 0, fill, gain, offset), source)
 
 
 @dataclass(frozen=True)
@@ -100,7 +132,10 @@ class Hdf5Source:
     def of(cls, dataset: h5py.Dataset, band_axis: int | None = None) -> "Hdf5Source":
         dimensions = 2 if band_axis is None else 3
         if not isinstance(dataset, h5py.Dataset) or dataset.ndim != dimensions:
-            raise InputError(f"{dataset.name} in {_name(dataset)} must have {dimensions} axes.")
+            raise InputError(
+                f"{dataset.name} in {_name(dataset)} must have {dimensions} axes: "
+                "get the product again, as it was delivered."
+            )
         axes = [axis for axis in range(dimensions) if axis != band_axis]
         height, width = (dataset.shape[axis] for axis in axes)
         shape = 1 if band_axis is None else dataset.shape[band_axis], height, width

@@ -3,15 +3,13 @@
 from pathlib import Path
 
 import h5py
-from rasterio.crs import CRS
-from rasterio.transform import Affine
 
 from retrieval.errors import InputError
-from retrieval.grid import Grid
 from retrieval.readers.facts import BandFacts, Found, Product
-from retrieval.readers.formats import File, Hdf5Source, attribute, find, member, text, values
+from retrieval.readers.formats import File, Hdf5Source, find, member, values
 
 from ._aviris_lines import with_flight_line
+from ._look_up import aviris_grid
 
 
 def is_aviris_netcdf(file: h5py.File) -> bool:
@@ -23,9 +21,7 @@ def read_aviris_netcdf(file: h5py.File) -> Product:
     if "reflectance" not in file:
         raise InputError(f"{path.name} holds radiance: download the L2A RFL_ORT file.")
     cube = Hdf5Source.of(member(file, "reflectance/reflectance"), band_axis=0)
-    mapping = member(file, "projection" if "projection" in file else "transverse_mercator")
-    transform = Affine.from_gdal(*map(float, text(attribute(mapping, "GeoTransform")).split()))
-    grid = Grid(*cube.shape[1:], transform, CRS.from_wkt(text(attribute(mapping, "spatial_ref"))))
+    grid = aviris_grid(file, *cube.shape[1:])
     bands = BandFacts(
         [""] * cube.shape[0],
         Found(values(member(file, "reflectance/wavelength")), path.name),

@@ -2,16 +2,26 @@
 
 from xml.etree.ElementTree import Element
 
-from retrieval.readers.facts import Found, Product, code_layer
+from retrieval.readers.facts import Found, Product
 from retrieval.readers.formats import File, number
 
-from ._dlr import quality_source, read_image
+from ._dlr import other_quality_parts, read_image, read_quality
+from ._quality import add_masks, has_shape, note_unused
 
 _BANDS = ".//bandCharacterisation/band"
 _BAND_TAGS = ("wavelengthCenterOfBand", "wavelengthWidthOfBand", "gainOfBand", "offsetOfBand")
 _ANGLES = {"sun_zenith": "sunZenithAngle", "sun_azimuth": "sunAzimuthAngle"}
 _ANGLES |= {"view_zenith": "sceneIncidenceAngle", "view_azimuth": "sceneAzimuthAngle"}
-_MASK_BANDS = {"shadow": 0, "snow": 2, "cloud": 5, "cloud over water": 6, "water": 7}
+_CLASSES = "QL_QUALITY-2"
+_MASK_BANDS = {
+    "shadow": (0, "shadow"),
+    "snow": (2, "snow"),
+    "cloud over land": (5, "cloud"),
+    "cloud over water": (6, "cloud over water"),
+    "water": (7, "water"),
+    "haze over water": (4, "water"),
+}
+_HAZE_BAND = 3
 
 
 def is_desis(root: Element) -> bool:
@@ -25,8 +35,13 @@ def read_desis(metadata: File, root: Element) -> Product:
             number(root, f"specific/{name}"), f"{name} in the product's XML"
         )
     product.assumptions.append("sceneAzimuthAngle was taken to point from the ground to the sensor")
-    if quality := quality_source(product, metadata, "QL_QUALITY-2"):
-        for name, band in _MASK_BANDS.items():
-            if band < quality.shape[0]:
-                product.masks[name] = code_layer(quality, [1], band)
+    unused = other_quality_parts(metadata, [_CLASSES])
+    quality = read_quality(product, metadata, _CLASSES)
+    if quality and has_shape(product, _CLASSES, quality.cube.shape[1:], product.cube.shape[1:]):
+        for layer, (band, what) in _MASK_BANDS.items():
+            name, fill = f"{layer} in {_CLASSES}", quality.bands.nodata
+            add_masks(product, name, quality.cube, {what: [1]}, fill=fill, band=band)
+        if quality.cube.shape[0] > _HAZE_BAND:
+            unused.append(f"haze over land in {_CLASSES}")
+    note_unused(product, unused)
     return product

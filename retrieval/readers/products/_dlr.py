@@ -1,10 +1,11 @@
 """What EnMAP and DESIS products have in common: a stem, a METADATA.XML and images beside it."""
 
 import re
+from collections.abc import Collection
 from xml.etree.ElementTree import Element
 
 from retrieval.errors import InputError
-from retrieval.readers.facts import BandFacts, Found, Product, Source, parse_time
+from retrieval.readers.facts import BandFacts, Found, Product, parse_time
 from retrieval.readers.formats import File, GdalSource, first_named, header_of, numbers, read_envi
 
 _IMAGE_SUFFIX = r"(_COG)?\.(tiff?|bsq|bil|bip|jp2)"
@@ -18,9 +19,12 @@ def metadata_beside(file: File) -> File | None:
     return first_named(file.siblings(), re.escape(part[1]) + r"-METADATA\.XML") if part else None
 
 
+def _stem(metadata: File) -> str:
+    return re.escape(metadata.name[: -len("METADATA.XML")])
+
+
 def _read_part(metadata: File, part: str) -> Product | None:
-    stem = re.escape(metadata.name[: -len("METADATA.XML")])
-    file = first_named(metadata.siblings(), stem + part + _IMAGE_SUFFIX)
+    file = first_named(metadata.siblings(), _stem(metadata) + part + _IMAGE_SUFFIX)
     if file is None:
         return None
     header = header_of(file)
@@ -52,12 +56,17 @@ def read_image(
     return Product(kind, [metadata.path, *image.files], image.cube, image.grid, bands, time=time)
 
 
-def quality_source(product: Product, metadata: File, part: str) -> Source | None:
+def read_quality(product: Product, metadata: File, part: str) -> Product | None:
     quality = _read_part(metadata, part)
     if quality is None:
         product.assumptions.append(f"the product has no {part} file, so that mask is not applied")
-        return None
-    if quality.grid.whole != product.grid.whole:
-        raise InputError(f"The product's {part} differs in size from its image: get it again.")
-    product.files += quality.files
-    return quality.cube
+    else:
+        product.files += quality.files
+    return quality
+
+
+def other_quality_parts(metadata: File, read: Collection[str]) -> list[str]:
+    """The product's quality images besides those that its reader knows."""
+    pattern = rf"{_stem(metadata)}(QL_(?:QUALITY|PIXELMASK).*?){_IMAGE_SUFFIX}"
+    found = (re.fullmatch(pattern, file.name, re.IGNORECASE) for file in metadata.siblings())
+    return [match[1] for match in found if match and match[1].upper() not in read]

@@ -1,31 +1,26 @@
 """EMIT L2A: reflectance in sensor geometry, with a table that places it on the map."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
-from rasterio.crs import CRS
-from rasterio.transform import Affine
 
 from retrieval.errors import InputError
-from retrieval.grid import Grid
+from retrieval.grid import Window
 from retrieval.readers.facts import (
-    Angles,
     BandFacts,
     Found,
-    Layer,
-    Placement,
     Product,
-    angle_bands,
-    code_layer,
+    Source,
     marked_bad,
     parse_time,
 )
 from retrieval.readers.formats import (
     File,
     Hdf5Source,
-    attribute,
     find,
     member,
     named,
@@ -35,9 +30,15 @@ from retrieval.readers.formats import (
     values,
 )
 
+from ._geometry import add_geometry_beside
+from ._look_up import emit_placement
+from ._quality import add_masks, has_shape, note_unreadable, note_unused, use_defects
+
 _FILL = -9999
 _MASKS = {"cloud flag": "cloud", "cirrus flag": "cirrus", "water flag": "water"}
 _MASKS |= {"spacecraft flag": "spacecraft", "spectf-cloud flag": "cloud (SpecTf)"}
+_MASKS |= {"dilated cloud flag": "dilated cloud"}
+_QUANTITIES = ("aod", "h2o")
 
 
 def is_emit(file: h5py.File) -> bool:
@@ -50,28 +51,26 @@ def read_emit(file: h5py.File) -> Product:
         content = "radiance" if "radiance" in file else "no reflectance"
         raise InputError(f"{path.name} holds {content}: give the EMIT_L2A_RFL file.")
     cube = Hdf5Source.of(file["reflectance"], band_axis=2)
-    placement = _placement(file, cube)
-    transform = Affine.from_gdal(*values(attribute(file, "geotransform")).astype(float))
-    crs = CRS.from_wkt(text(attribute(file, "spatial_ref")))
-    height, width = placement.rows.shape
+    placement, grid = emit_placement(file, cube.shape[1:], path.name)
     product = Product(
         "EMIT L2A",
         [path],
         cube,
-        Grid(height, width, transform, crs),
+        grid,
         _bands(member(file, "sensor_band_parameters"), cube.shape[0], path.name),
         time=parse_time(text(file.attrs.get("time_coverage_start", "")), path.name),
         placement=placement,
     )
-    if observations := _companion(path, "L1B_OBS"):
-        source, product.angles = read_observations(observations)
-        _check_same_size(source, cube)
-        product.files.append(observations)
-    if masks := _companion(path, "L2A_MASK"):
-        product.masks = _read_masks(masks, cube)
-        product.files.append(masks)
+    # The newest version of each companion is used.
+    if observations := _companions(path, "L1B_OBS"):
+        add_geometry_beside(product, observations[-1])
+    masks = _companions(path, "L2A_MASK")
+    unused = [each.name for each in (*masks[:-1], *_companions(path, "L2A_RFLUNCERT"))]
+    if masks:
+        unused = _add_masks(product, masks[-1].path) + unused
     else:
         product.assumptions.append("no EMIT_L2A_MASK file lies beside it, so clouds are not masked")
+    note_unused(product, unused)
     return product
 
 
@@ -87,46 +86,58 @@ def _bands(parameters: h5py.Group, count: int, origin: str) -> BandFacts:
     )
 
 
-def _placement(file: h5py.File, cube: Hdf5Source) -> Placement:
-    """The table counts from 1, with 0 or the fill value for an empty cell."""
-    rows, cols = (values(member(file, f"location/glt_{axis}")).astype(np.int32) for axis in "yx")
-    if rows.shape != cols.shape or rows.max() > cube.shape[1] or cols.max() > cube.shape[2]:
-        raise InputError(
-            f"The look-up table in {cube.path.name} is for another cube: get it again."
-        )
-    filled = (rows > 0) & (cols > 0)
-    return Placement(np.where(filled, rows - 1, -1), np.where(filled, cols - 1, -1))
-
-
-def _companion(path: Path, kind: str) -> Path | None:
-    """The newest version with the same time stamp; the rest of the name varies."""
+def _companions(path: Path, kind: str) -> list[File]:
+    """The files with the same time stamp, oldest version first; the rest of the name varies."""
     stamp = re.search(r"\d{8}T\d{6}", path.name)
-    found = named(File(path).siblings(), rf"EMIT_{kind}_\d+_{stamp[0]}.*\.nc") if stamp else []
-    return found[-1].path if found else None
+    return named(File(path).siblings(), rf"EMIT_{kind}_\d+_{stamp[0]}.*\.nc") if stamp else []
 
 
-def _check_same_size(companion: Hdf5Source, cube: Hdf5Source) -> None:
-    if companion.shape[1:] != cube.shape[1:]:
-        raise InputError(
-            f"{companion.path.name} differs in size from {cube.path.name}: "
-            "get the matching file, or move it away."
-        )
+def _add_masks(product: Product, path: Path) -> list[str]:
+    """Layers are chosen by name, since each version has others. Returns those left unused."""
+    product.files.append(path)
+    try:
+        with open_hdf5(path) as file:
+            source = Hdf5Source.of(member(file, "mask"), band_axis=2)
+            names = texts(member(file, "sensor_band_parameters/mask_bands"))
+            if "band_mask" in file:
+                _add_interpolated_bands(product, file["band_mask"])
+    except InputError as error:
+        raise InputError(f"{error} Or move {path.name} away from the image.") from None
+    if not has_shape(product, path.name, source.shape, (len(names), *product.cube.shape[1:])):
+        return []
+    keys = [name.strip().lower() for name in names]
+    if "cloud flag" not in keys:
+        note_unreadable(product, "Cloud flag", f"{path.name} has no layer of that name")
+    unused = []
+    for band, (name, key) in enumerate(zip(names, keys, strict=True)):
+        if key in _MASKS:
+            add_masks(product, name, source, {_MASKS[key]: [1]}, fill=[_FILL], band=band)
+        elif not key.startswith(_QUANTITIES):
+            unused.append(name)
+    return unused
 
 
-def read_observations(path: Path) -> tuple[Hdf5Source, Angles]:
-    with open_hdf5(path) as file:
-        source = Hdf5Source.of(member(file, "obs"), band_axis=2)
-        names = texts(member(file, "sensor_band_parameters/observation_bands"))
-    return source, angle_bands(source, names, [_FILL], path.name)
+def _add_interpolated_bands(product: Product, packed: h5py.Dataset) -> None:
+    count, height, width = product.cube.shape
+    if has_shape(product, "band_mask", packed.shape, (height, width, -(-count // 8))):
+        use_defects(product, "band_mask", _Bits(Hdf5Source.of(packed, band_axis=2), count))
 
 
-def _read_masks(path: Path, cube: Hdf5Source) -> dict[str, Layer]:
-    with open_hdf5(path) as file:
-        source = Hdf5Source.of(member(file, "mask"), band_axis=2)
-        names = [name.lower() for name in texts(member(file, "sensor_band_parameters/mask_bands"))]
-    _check_same_size(source, cube)
-    return {
-        _MASKS[name]: code_layer(source, [1], band)
-        for band, name in enumerate(names)
-        if name in _MASKS
-    }
+@dataclass(frozen=True)
+class _Bits:
+    """One bit a band, eight to a byte, the most significant first."""
+
+    packed: Source
+    count: int
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.count, *self.packed.shape[1:]
+
+    @property
+    def block(self) -> tuple[int, int]:
+        return self.packed.block
+
+    def read(self, window: Window, bands: Sequence[int]) -> np.ndarray:
+        packed = self.packed.read(window, range(self.packed.shape[0]))
+        return np.unpackbits(packed.astype(np.uint8), axis=0)[list(bands)]

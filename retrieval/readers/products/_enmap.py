@@ -3,33 +3,39 @@
 import math
 from xml.etree.ElementTree import Element
 
-from retrieval.readers.facts import Angles, Found, Layer, Product, code_layer
+from retrieval.readers.facts import Angles, Found, Layer, Product
 from retrieval.readers.formats import File, number
 
-from ._dlr import quality_source, read_image
+from ._dlr import other_quality_parts, read_image, read_quality
+from ._quality import add_masks, has_shape, note_unused, use_defects
 
 _BANDS = "specific/bandCharacterisation/bandID"
 _BAND_TAGS = ("wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand")
 # Thin cirrus (1) is common, and the atmospheric correction deals with it.
+# Each mask has its file, the codes that mark it, and the number of codes in that file.
 _MASKS = {
-    "cloud": ("CLOUD", [1]),
-    "shadow": ("CLOUDSHADOW", [1]),
-    "cirrus": ("CIRRUS", [2, 3]),
-    "snow": ("SNOW", [1]),
-    "water": ("CLASSES", [2]),
+    "cloud": ("QL_QUALITY_CLOUD", [1], 2),
+    "shadow": ("QL_QUALITY_CLOUDSHADOW", [1], 2),
+    "cirrus": ("QL_QUALITY_CIRRUS", [2, 3], 4),
+    "snow": ("QL_QUALITY_SNOW", [1], 2),
+    "water": ("QL_QUALITY_CLASSES", [2], 4),
 }
+_DEFECTS = "QL_PIXELMASK"
 _ORBIT_OVER_EARTH_RADIUS = (6371 + 653) / 6371
 
 
 def read_enmap(metadata: File, root: Element) -> Product:
     product = read_image("EnMAP L2A", metadata, root, _BANDS, _BAND_TAGS)
     product.angles = _angles(root)
-    for name, (part, codes) in _MASKS.items():
-        if source := quality_source(product, metadata, f"QL_QUALITY_{part}"):
-            product.masks[name] = code_layer(source, codes)
-    defects = quality_source(product, metadata, "QL_PIXELMASK")
-    if defects and defects.shape == product.cube.shape:
-        product.defects = defects
+    for what, (part, marking, count) in _MASKS.items():
+        if quality := read_quality(product, metadata, part):
+            fill = quality.bands.nodata
+            add_masks(product, part, quality.cube, {what: marking}, codes=range(count), fill=fill)
+    defects = read_quality(product, metadata, _DEFECTS)
+    if defects and has_shape(product, _DEFECTS, defects.cube.shape, product.cube.shape):
+        use_defects(product, _DEFECTS, defects.cube)
+    known = [_DEFECTS, *(part for part, _, _ in _MASKS.values())]
+    note_unused(product, other_quality_parts(metadata, known))
     return product
 
 

@@ -1,6 +1,5 @@
 """NEON's airborne reflectance in HDF5: tiles and flight lines."""
 
-import re
 from pathlib import Path
 
 import h5py
@@ -8,12 +7,11 @@ import numpy as np
 from rasterio.crs import CRS
 
 from retrieval.errors import InputError
-from retrieval.grid import Grid, Window
-from retrieval.readers.facts import BandFacts, Found, Layer, Product, band_layer
+from retrieval.grid import Grid
+from retrieval.readers.facts import BandFacts, Found, Product
 from retrieval.readers.formats import (
     Fields,
     Hdf5Source,
-    angle,
     find,
     member,
     place_on_map,
@@ -22,8 +20,24 @@ from retrieval.readers.formats import (
     values,
 )
 
-_SUN = {"sun_zenith": "Solar_Zenith_Angle", "sun_azimuth": "Solar_Azimuth_Angle"}
-_VIEW = {"view_zenith": "to-sensor_zenith_angle", "view_azimuth": "to-sensor_azimuth_angle"}
+from ._datasets import add_dataset_masks
+from ._neon_angles import add_angles
+from ._quality import note_unused
+
+_CLASS_MAP = "Haze_Cloud_Water_Map"
+# Cirrus lies above the aircraft, where the correction does not reach, so every grade counts.
+# 13 and 14 are haze over water.
+_CLASSES = {
+    "cloud": (15, 16),
+    "cirrus": (2, 3, 4, 8, 9, 10, 18, 19),
+    "shadow": (1, 21, 22),
+    "snow": (7,),
+    "water": (13, 14, 17),
+    "saturated": (6,),
+}
+_OUTSIDE_SWATH = 241
+# The weather is rated for a whole flight line, and Cast_Shadow is set on every valid pixel.
+_UNUSED = ("Weather_Quality_Indicator", "Cast_Shadow")
 
 
 def is_neon(file: h5py.File) -> bool:
@@ -46,7 +60,8 @@ def read_neon(file: h5py.File) -> Product:
     crs = CRS.from_epsg(int(scalar(member(metadata, "Coordinate_System/EPSG Code"))))
     grid = Grid(*cube.shape[1:], transform, crs)
     product = Product("NEON HDF5", [path], cube, grid, _bands(group, data, path.name))
-    _add_angles(product, metadata, "bidirectional" in path.name.lower())
+    add_angles(product, group)
+    _add_masks(product, metadata)
     return product
 
 
@@ -66,55 +81,11 @@ def _bands(group: h5py.Group, data: h5py.Dataset, origin: str) -> BandFacts:
     return bands
 
 
-def _add_angles(product: Product, metadata: h5py.Group, named_corrected: bool) -> None:
-    logs = find(metadata, "Logs") or {}
-    lines = {
-        name: line for name, line in logs.items() if find(line, _SUN["sun_zenith"]) is not None
-    }
-    corrected = any(
-        find(line, "BRDF_COEFFS_JSON_for_Hytools") is not None for line in lines.values()
-    )
-    corrected |= named_corrected
-    for role, name in _SUN.items():
-        if logs and (dataset := find(logs, name)) is not None:
-            product.angles[role] = angle(dataset)
-        elif lines:
-            by_line = {key: scalar(member(line, name)) for key, line in lines.items()}
-            layer = None if corrected else _by_flight_line(metadata, by_line)
-            if layer:
-                product.angles[role] = Found(layer, "the log of each pixel's flight line")
-            else:
-                mean = np.angle(np.exp(1j * np.radians(list(by_line.values()))).mean(), deg=True)
-                product.angles[role] = Found(
-                    float(mean % 360), "the mean of the flight lines' logs"
-                )
-    if corrected:
-        product.angles["view_zenith"] = Found(0.0, "the product's BRDF correction")
-        product.assumptions.append("the data are BRDF-corrected to a nadir view and the mean sun")
-        return
-    for role, name in _VIEW.items():
-        if (dataset := find(metadata, name)) is not None:
-            product.angles[role] = angle(dataset)
-
-
-def _by_flight_line(metadata: h5py.Group, by_line: dict[str, float]) -> Layer | None:
-    """The index counts positions in its own list of files, which differs from the logs' order."""
-    index = find(metadata, "Ancillary_Imagery/Data_Selection_Index")
-    if index is None or "Data_Files" not in index.attrs:
-        return None
-    degrees = []
-    for file in text(index.attrs["Data_Files"]).strip(", ").split(","):
-        words = set(re.split(r"[_./\\ ]", file))
-        matching = [value for key, value in by_line.items() if set(key.split("_")) <= words]
-        if len(matching) != 1:
-            return None
-        degrees.append(matching[0])
-    table, positions = np.array([*degrees, np.nan]), band_layer(Hdf5Source.of(index))
-
-    def read(window: Window) -> np.ndarray:
-        position = positions(window)
-        return table[
-            np.where((position >= 0) & (position < len(degrees)), position, -1).astype(int)
-        ]
-
-    return read
+def _add_masks(product: Product, metadata: h5py.Group) -> None:
+    unused = [name for name in _UNUSED if find(metadata, f"Ancillary_Imagery/{name}") is not None]
+    classes = find(metadata, f"Ancillary_Imagery/{_CLASS_MAP}")
+    if classes is not None and add_dataset_masks(
+        product, classes, _CLASSES, codes=range(23), fill=_OUTSIDE_SWATH
+    ):
+        unused.append(f"the haze classes of {_CLASS_MAP}")
+    note_unused(product, unused)

@@ -1,5 +1,8 @@
 """PRISMA L2D: two detectors' cubes in one HDF-EOS5 file."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
@@ -8,11 +11,10 @@ from rasterio.crs import CRS
 from rasterio.transform import Affine
 
 from retrieval.errors import InputError
-from retrieval.grid import Grid
-from retrieval.readers.facts import BandFacts, Found, Product, Stack, marked_bad, parse_time
+from retrieval.grid import Grid, Window
+from retrieval.readers.facts import BandFacts, Found, Product, Source, Stack, marked_bad, parse_time
 from retrieval.readers.formats import (
     Hdf5Source,
-    angle,
     attribute,
     find,
     member,
@@ -20,6 +22,9 @@ from retrieval.readers.formats import (
     text,
     values,
 )
+
+from ._datasets import add_angle
+from ._quality import has_shape, note_unused, quality_names, use_defects
 
 _DETECTORS = ("Vnir", "Swir")
 _LARGEST_COUNT = 65535
@@ -39,21 +44,47 @@ def read_prisma(file: h5py.File) -> Product:
     path = Path(file.filename)
     swath = find(file, "HDFEOS/SWATHS/PRS_L2D_HCO")
     if swath is None:
-        content = "on no map grid" if find(file, "HDFEOS/SWATHS/PRS_L2C_HCO") else "radiance"
-        raise InputError(f"{path.name} is a PRISMA product that is {content}: order level L2D.")
+        content = (
+            "is on no map grid" if find(file, "HDFEOS/SWATHS/PRS_L2C_HCO") else "holds radiance"
+        )
+        raise InputError(f"{path.name} {content}: order PRISMA's level L2D.")
     cubes = [Hdf5Source.of(member(swath, f"Data Fields/{each}_Cube"), 1) for each in _DETECTORS]
     cube = Stack(cubes)
     product = Product("PRISMA L2D", [path], cube, _grid(file, *cube.shape[1:]), _bands(file, cubes))
-    errors = [find(swath, f"Data Fields/{each}_PIXEL_L2_ERR_MATRIX") for each in _DETECTORS]
-    if all(matrix is not None for matrix in errors):
-        product.defects = Stack([Hdf5Source.of(matrix, 1) for matrix in errors])
+    _add_errors(product, member(swath, "Data Fields"), cubes)
     if "Sun_zenith_angle" in file.attrs:
         product.angles["sun_zenith"] = Found(scalar(file.attrs["Sun_zenith_angle"]), path.name)
     for role, name in _ANGLES.items():
-        if (dataset := find(swath, f"Geometric Fields/{name}")) is not None:
-            product.angles[role] = angle(dataset)
+        add_angle(product, role, find(swath, f"Geometric Fields/{name}"))
     product.time = parse_time(text(file.attrs.get("Product_StartTime", "")), path.name)
     return product
+
+
+@dataclass(frozen=True)
+class _NoErrors:
+    shape: tuple[int, int, int]
+    block: tuple[int, int]
+
+    def read(self, window: Window, bands: Sequence[int]) -> np.ndarray:
+        return np.zeros((len(bands), *window.shape), np.uint8)
+
+
+def _add_errors(product: Product, fields: h5py.Group, cubes: list[Hdf5Source]) -> None:
+    """Each detector has a matrix shaped like its cube; readers differ on the non-zero codes."""
+    parts: list[Source] = []
+    unused, used = quality_names(fields), []
+    for detector, cube in zip(_DETECTORS, cubes, strict=True):
+        pattern = re.compile(rf"{detector}_PIXEL_(L2_)?ERR_MATRIX", re.IGNORECASE)
+        name = next(filter(pattern.fullmatch, unused), None)
+        parts.append(_NoErrors(cube.shape, cube.block))
+        if name:
+            unused.remove(name)
+            if has_shape(product, name, fields[name].shape, fields[cube.dataset].shape):
+                parts[-1] = Hdf5Source.of(fields[name], 1)
+                used.append(name)
+    if used:
+        use_defects(product, " or ".join(used), Stack(parts))
+    note_unused(product, unused)
 
 
 def _bands(file: h5py.File, cubes: list[Hdf5Source]) -> BandFacts:

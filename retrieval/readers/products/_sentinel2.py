@@ -1,5 +1,6 @@
 """Sentinel-2 L2A in the SAFE layout, at 20 m."""
 
+import re
 import warnings
 from xml.etree.ElementTree import Element
 
@@ -20,11 +21,15 @@ from retrieval.readers.facts import (
 from retrieval.readers.formats import File, GdalSource, first_named, number, numbers, parse_xml
 from retrieval.readers.tables import sampled_responses
 
+from ._quality import is_readable, note_unused
+
 METADATA_NAME = r"MTD_MSIL(2A|1C)\.xml"
 
 _BANDS = ("B02", "B03", "B04", "B05", "B06", "B07", "B8A", "B11", "B12")
 _BAND_IDS = [SENTINEL_2_BANDS.index(name.replace("B0", "B")) for name in _BANDS]
 _NO_DATA, _SATURATED = 0, 65535
+# The detectors' footprints are no mark of quality.
+_QUALITY_FILE = re.compile(r"MSK_(?!DETFOO)[A-Z]+")
 
 
 def read_sentinel2(metadata: File) -> Product:
@@ -41,16 +46,19 @@ def read_sentinel2(metadata: File) -> Product:
     tile = part(r"MTD_TL\.xml", "MTD_TL.xml")
     *sources, classes = (GdalSource.open(image.address) for image in images)
     tile_root = parse_xml(tile)
-    Stack([sources[0], classes])  # Refuses a classification of another size.
-    return Product(
+    product = Product(
         "Sentinel-2 L2A",
         [file.path for file in (metadata, tile, *images)],
         Stack(sources),
         sources[0].grid,
         _bands(parse_xml(metadata), metadata.name),
         _angles(tile_root, sources[0].grid),
-        masks=scene_class_masks(classes),
     )
+    if is_readable(product, "SCL", classes, codes=range(12), fill=classes.nodata):
+        product.masks = scene_class_masks(classes)
+    others = (_QUALITY_FILE.match(file.name) for file in family)
+    note_unused(product, sorted(match[0] for match in others if match))
+    return product
 
 
 def _bands(root: Element, origin: str) -> BandFacts:

@@ -13,13 +13,11 @@ from retrieval.readers.facts import (
     BandFacts,
     Found,
     Product,
-    code_layer,
     marked_bad,
     nanometres_per_unit,
 )
 from retrieval.readers.formats import (
     Hdf5Source,
-    angle,
     attribute,
     find,
     member,
@@ -28,9 +26,13 @@ from retrieval.readers.formats import (
     values,
 )
 
+from ._datasets import add_angle, add_dataset_masks
+from ._quality import note_unused, quality_names
+
 _ANGLES = {"sun_zenith": "sun_zenith", "sun_azimuth": "sun_azimuth"}
 _ANGLES |= {"view_zenith": "sensor_zenith", "view_azimuth": "sensor_azimuth"}
 _MASKS = {"cloud": "beta_cloud_mask", "cirrus": "beta_cirrus_mask"}
+_MASK_FILL = 255
 
 
 def is_tanager(file: h5py.File) -> bool:
@@ -55,19 +57,14 @@ def read_tanager(file: h5py.File) -> Product:
         nodata=(-9999,),
     )
     grid = _grid(file, gridded, *cube.shape[1:]) if gridded else Grid(*cube.shape[1:])
-    return Product(
-        "Tanager",
-        [path],
-        cube,
-        grid,
-        bands,
-        angles={role: angle(fields[name]) for role, name in _ANGLES.items() if name in fields},
-        masks={
-            role: code_layer(Hdf5Source.of(fields[name]), [1])
-            for role, name in _MASKS.items()
-            if name in fields
-        },
-    )
+    product = Product("Tanager", [path], cube, grid, bands)
+    for role, name in _ANGLES.items():
+        add_angle(product, role, fields.get(name))
+    for what, name in _MASKS.items():
+        if name in fields:
+            add_dataset_masks(product, fields[name], {what: [1]}, fill=_MASK_FILL)
+    note_unused(product, (name for name in quality_names(fields) if name not in _MASKS.values()))
+    return product
 
 
 def _grid(file: h5py.File, gridded: h5py.Group, height: int, width: int) -> Grid:

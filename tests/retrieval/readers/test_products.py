@@ -29,7 +29,8 @@ from tests.scenes import (
     write_geotiff,
 )
 
-SHAPE = (6, 7)
+from .missions import SHAPE, WKT, level
+
 ANGLES = {"sun_zenith": 30.0, "view_zenith": 10.0, "relative_azimuth": 110.0}
 SUN_AZIMUTH, VIEW_AZIMUTH = 100.0, 350.0
 OBS_NAMES = [
@@ -48,7 +49,6 @@ OBS_NAMES += [
     "Earth-sun distance",
 ]
 CORNER_MASKED = np.arange(42).reshape(SHAPE) == 0
-WKT = rasterio.CRS.from_string(CRS).to_wkt()
 
 
 class Real:
@@ -85,10 +85,6 @@ class Real:
 @pytest.fixture
 def real(data, tmp_path):
     return Real(tmp_path)
-
-
-def level(value, dtype=np.float32):
-    return np.full(SHAPE, value, dtype)
 
 
 def write_plain(path, values, **profile):
@@ -431,6 +427,7 @@ def test_emit(real, data, tmp_path, command):
         "cirrus",
         "water",
         "spacecraft",
+        "dilated cloud",
     ]
     with pytest.raises(InputError, match="give the EMIT_L2A_RFL"):
         retrieval.open_scene(masks)
