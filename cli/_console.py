@@ -2,19 +2,20 @@
 
 import contextlib
 import datetime
+import logging
 import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import ClassVar
 
-from numba.core import event
 from rich import progress as bars
 from rich.console import Console
 
 from retrieval.runs import Progress
 from retrieval.variables import FLAG_LABELS
 
+_LOGGERS = ("prosail_emulation", "retrieval")
 _FIRST_LOG_SECONDS = 5.0
 _LONGEST_LOG_SECONDS = 60.0
 
@@ -72,25 +73,34 @@ class ConsoleProgress(Progress):
         return f"{status}, {rate:,.0f} a second, {left} left"
 
 
-class _CompilationNotice(event.Listener):
+class _Notices(logging.Handler):
+    """Passes on what the library logs. Compiling comes in several goes, but is told of once."""
+
+    _told_of_compiling: ClassVar[set[int]] = set()
+
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._said = progress, False
+        super().__init__()
+        self._progress = progress
 
-    def on_start(self, _: Any) -> None:
-        if not self._said:
-            self._said = True
-            self._progress.say(
-                "Compiling for this computer, which takes about a minute, only once."
-            )
-
-    def on_end(self, _: Any) -> None:
-        pass
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name.startswith("prosail_emulation.lanes"):
+            if record.levelno in self._told_of_compiling:
+                return
+            self._told_of_compiling.add(record.levelno)
+        tell = self._progress.warn if record.levelno >= logging.WARNING else self._progress.say
+        tell(record.getMessage())
 
 
 @contextlib.contextmanager
 def console(quiet: bool = False) -> Iterator[Progress]:
     progress = Progress() if quiet else ConsoleProgress()
-    with event.install_listener("numba:compile", _CompilationNotice(progress)):
+    notices = _Notices(progress)
+    with contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, _LOGGERS):
+            stack.callback(logger.setLevel, logger.level)
+            stack.callback(logger.removeHandler, notices)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(notices)
         yield progress
 
 

@@ -10,6 +10,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 
+from ._cache import MachineCodeCache
+
 # One element of a numpy structured array; compiled code receives it by reference.
 Record: TypeAlias = Any
 
@@ -33,13 +35,11 @@ def compiled(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """A compiled function that Python calls; its machine code is cached on disk."""
-    # numba names the cache after the function and notices edits to that one file only.
     package = Path(inspect.getfile(sys.modules[function.__module__.partition(".")[0]])).parent
-    function.__qualname__ += f"_{_compiled_sources_digest(package)}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the install nor the home folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    # numba's own cache trusts damaged files, and notices edits to the function's own file only.
+    dispatcher._cache = MachineCodeCache(function, _compiled_sources_digest(package))
+    return cast(Function, dispatcher)
 
 
 @functools.cache
