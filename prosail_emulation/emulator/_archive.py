@@ -4,12 +4,11 @@ import json
 import os
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from prosail_emulation.inputs import EmulatorFileError
+from prosail_emulation.inputs import EmulatorFileError, user_path
 
 FORMAT_VERSION = 1
 _LARGEST_UNPACKED_BYTES = 200_000_000
@@ -18,19 +17,22 @@ _LARGEST_UNPACKED_BYTES = 200_000_000
 def write_archive(
     path: str | os.PathLike[str], description: dict[str, Any], arrays: dict[str, Any]
 ) -> None:
-    path = Path(path)
+    path = user_path(path)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:
             np.savez_compressed(
                 file, format_version=FORMAT_VERSION, description=json.dumps(description), **arrays
             )
+            file.flush()
+            os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
 
 def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    path = user_path(path)
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED_BYTES:
@@ -41,7 +43,9 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str
                 return json.loads(str(archive["description"])), dict(archive)
     except OSError as error:
         reason = error.strerror or error
-        raise EmulatorFileError(f"Cannot read the emulator {path}: {reason}.") from error
+        raise EmulatorFileError(
+            f"Cannot read the emulator {path}: {reason}. Check the path."
+        ) from error
     except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, MemoryError) as error:
         raise EmulatorFileError(
             f"{path} is not an emulator file, or is damaged. "

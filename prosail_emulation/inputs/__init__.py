@@ -25,6 +25,7 @@ from ._parameters import (
     check_parameter,
     fold_azimuth,
 )
+from ._paths import user_path
 
 __all__ = [
     "ALA",
@@ -56,4 +57,5 @@ __all__ = [
     "fwhm_from_spacing",
     "responses_of",
     "take_bands",
+    "user_path",
 ]

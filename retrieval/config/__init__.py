@@ -1,5 +1,6 @@
 """The settings: their schema, the presets, and loading and printing them."""
 
+from ._file_settings import FILE_SETTINGS, files_of
 from ._loading import METHODS, ConfigSource, config_from_arguments, load_config
 from ._preset_files import versions
 from ._schema import (
@@ -16,6 +17,7 @@ from ._schema import (
 from ._text import config_text
 
 __all__ = [
+    "FILE_SETTINGS",
     "METHODS",
     "SOIL_MODELS",
     "Angles",
@@ -29,6 +31,7 @@ __all__ = [
     "Sampler",
     "config_from_arguments",
     "config_text",
+    "files_of",
     "load_config",
     "versions",
 ]

@@ -3,19 +3,27 @@
 import difflib
 import graphlib
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import ValidationError
 
-from prosail_emulation.inputs import ANGLES, NAMES, ModelInputError, check_angle, check_parameter
+from prosail_emulation.inputs import (
+    ANGLES,
+    NAMES,
+    ModelInputError,
+    check_angle,
+    check_parameter,
+    user_path,
+)
 from retrieval.errors import InputError
 from retrieval.readers.text import read_text
 
+from ._file_settings import BACKSLASH_ADVICE, with_expanded_paths
 from ._preset_files import DEFAULT_PRESET, read_base, read_preset, versions
-from ._schema import SECTIONS, SOIL_MODELS, Config, NnAisSettings, ParameterPrior, Sampler
+from ._schema import SECTIONS, Config, NnAisSettings, ParameterPrior, Sampler
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 
@@ -39,7 +47,6 @@ METHODS = {
 _LEAST_NN_AIS_BUDGET = 64
 _GAUSSIAN_KEYS = {"absolute", "relative", "model_absolute", "model_relative"}
 _GAUSSIAN_KEYS |= {"correlation_nm", "shared"}
-_FILE_KEYS = {"wavelengths", "srf", "geometry", "mask", "soil"}
 _SECTION_OF_OPTION = {
     key: name
     for name in ("sampler", "bands", "angles", "pixels")
@@ -81,7 +88,7 @@ def load_config(
     for name, section in read_base(version).items():
         merged[name] = section | merged[name]
     try:
-        config = Config.model_validate(merged)
+        config = Config.model_validate(with_expanded_paths(merged))
         _check_parameters(config)
         _check_method(config.sampler)
         for name in ANGLES:
@@ -107,16 +114,15 @@ def config_from_arguments(arguments: Mapping[str, Any], version: int | None = No
 def _read_source(source: ConfigSource) -> dict[str, Any]:
     if source is None or isinstance(source, Mapping):
         return dict(source or {})
-    path = Path(source)
+    path = user_path(source)
+    text = read_text(path).text
     try:
-        settings = tomllib.loads(read_text(path).text)
+        return with_expanded_paths(tomllib.loads(text), path.parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"The configuration {path} is not valid TOML: {error}.") from None
-    for section in settings.values():
-        for key in _FILE_KEYS & set(section) if isinstance(section, dict) else ():
-            if isinstance(section[key], str) and section[key] not in SOIL_MODELS:
-                section[key] = str(path.parent / section[key])
-    return settings
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1]
+        advice = BACKSLASH_ADVICE if "\\" in line else "Correct that line."
+        raise InputError(f"The configuration {path} is not valid TOML: {error}. {advice}") from None
 
 
 def _apply_options(merged: dict[str, Any], options: dict[str, Any]) -> None:
