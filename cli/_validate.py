@@ -30,12 +30,15 @@ def validate(
     from retrieval import InputError
     from retrieval.field import pair_up, score
     from retrieval.outputs import check_figure_name, check_new_file
+    from retrieval.readers.formats import File, refuse_other_kind
     from retrieval.report import draw_scatter
 
     if any("=" not in pair for pair in column or ()):
         raise InputError("--column takes a variable and a name, such as --column lai=LAI_2000.")
     if output:
         check_figure_name(output)
+    for path in filter(None, (result, truth)):
+        refuse_other_kind(File(path))
     pairs = pair_up(result, truth, dict(pair.split("=", 1) for pair in column or ()), crs)
     usual = result / "validation.png" if result.is_dir() else result.with_suffix(".validation.png")
     check_new_file(output or usual, given["overwrite"] or not output)

@@ -13,6 +13,7 @@ from retrieval.readers.formats import (
     open_hdf5,
     parse_xml,
     read_plain_raster,
+    refuse_other_kind,
 )
 from retrieval.readers.products import (
     METADATA_NAME,
@@ -34,6 +35,8 @@ from retrieval.readers.products import (
     with_flight_line,
 )
 
+from ._band_files import refuse_band_files
+
 _ZARR_MARKERS = (".zgroup", ".zarray", "zarr.json")
 # In a folder or archive, the first of these kinds that is there is the product.
 _MAIN_FILES = (
@@ -47,8 +50,7 @@ _MAIN_FILES = (
 
 def read_product(path: Path) -> Product:
     path = path.absolute()
-    if not path.exists():
-        raise InputError(f"{path} does not exist: check the path.")
+    refuse_other_kind(File(path))
     if any((path / marker).is_file() for marker in _ZARR_MARKERS):
         return _read_cube(path, "zarr")
     file = _main_file(path) if path.is_dir() or path.suffix.lower() == ".zip" else File(path)
@@ -64,6 +66,8 @@ def read_product(path: Path) -> Product:
             raise InputError(f"{file.name} cannot be read inside {path.name}: unzip it first.")
         return _read_hdf5(file.path) if is_hdf5(file) else _read_cube(file.path, "scipy")
     product = read_plain_raster(file)
+    if product.cube.shape[0] == 1:
+        refuse_band_files(file.siblings(), f"{file.name} has too few bands: it lies among")
     add_named_layers(product, file.name)
     return with_flight_line(product, file)
 
@@ -74,8 +78,11 @@ def _main_file(path: Path) -> File:
     found = [each for each in found if not (named([each], r".*\.hdr") and data_of(each) in found)]
     if len(found) == 1:
         return found[0]
+    refuse_band_files(found or files, f"{path} holds")
     if not found:
-        raise InputError(f"{path} holds no product that can be read: give the image itself.")
+        raise InputError(
+            f"{path} holds no product that can be read: give the image or table itself."
+        )
     raise InputError(
         f"{path} holds {len(found)} products ({found[0].name}, {found[1].name}"
         f"{', ...' if len(found) > 2 else ''}): give one of them."

@@ -61,7 +61,10 @@ def user_mask(path: Path, grid: Grid) -> tuple[Layer, list[Path]]:
         return _outside_polygons(path, grid), [path]
     raster = read_plain_raster(File(path))
     if raster.cube.shape[0] > 1:
-        raise InputError(f"The mask {path.name} has {raster.cube.shape[0]} bands: give it one.")
+        raise InputError(
+            f"The mask {path.name} has {raster.cube.shape[0]} bands: give it one, such as the "
+            "first with `rio stack --bidx 1 FILE mask.tif`."
+        )
     layer = band_layer(raster.cube, nodata=raster.bands.nodata)
     wanted = regridded(layer, raster.grid, grid, f"The mask {path.name}")
     return lambda window: np.nan_to_num(wanted(window)) == 0, raster.files
@@ -73,7 +76,9 @@ def _outside_polygons(path: Path, grid: Grid) -> Layer:
     shapes = [feature.geometry for feature in read_features(path, grid.crs)]
     polygons = [shape for shape in shapes if shape["type"].endswith("Polygon")]
     if not polygons:
-        raise InputError(f"The mask {path.name} holds no polygons: outline the fields to invert.")
+        raise InputError(
+            f"The mask {path.name} holds no polygons: outline the fields, or buffer the points."
+        )
 
     def read(window: Window) -> np.ndarray:
         with quietly():

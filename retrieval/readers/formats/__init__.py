@@ -21,7 +21,8 @@ from ._hdf5 import (
     texts,
     values,
 )
-from ._plain_raster import is_hdf5, read_plain_raster
+from ._other_kinds import refuse_other_kind
+from ._plain_raster import is_hdf5, raster_parts, read_plain_raster
 from ._xml import number, numbers, parse_xml
 
 __all__ = [
@@ -50,9 +51,11 @@ __all__ = [
     "parse_xml",
     "place_on_map",
     "quietly",
+    "raster_parts",
     "read_envi",
     "read_features",
     "read_plain_raster",
+    "refuse_other_kind",
     "scalar",
     "short_name",
     "text",

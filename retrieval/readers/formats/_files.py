@@ -1,6 +1,7 @@
 """A product's files, whether they lie in a folder or in a zip archive."""
 
 import contextlib
+import os
 import re
 import zipfile
 import zlib
@@ -39,7 +40,7 @@ class File:
             try:
                 stream = stack.enter_context(self.path.open("rb"))
             except OSError as error:
-                raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
+                raise InputError(_why_unreadable(self.path, error)) from None
             yield stream
 
     def start(self, size: int) -> bytes:
@@ -73,12 +74,22 @@ class File:
         ]
 
 
+def _why_unreadable(path: Path, error: OSError) -> str:
+    if isinstance(error, FileNotFoundError | NotADirectoryError):
+        return f"{path} does not exist: check the path."
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where there is no permission.)
+        return f"{path} is a folder: give a file in it."
+    return f"Cannot read {path}: {error.strerror}. Check the path and its permissions."
+
+
 @contextlib.contextmanager
 def _open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as archive:
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except RuntimeError as error:  # A password, or a compression that Python lacks.
+        raise InputError(f"{path.name} cannot be read as it is ({error}): unzip it.") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(f"{path.name} is truncated or damaged ({error}): get it again.") from None
 
 

@@ -15,6 +15,9 @@ from retrieval.errors import InputError
 from retrieval.grid import Grid, Window
 from retrieval.readers.facts import check_size
 
+from ._files import File
+from ._other_kinds import refuse_other_kind
+
 # Warning filters are global, so threads must take turns at changing them.
 _OPENING = threading.Lock()
 
@@ -34,6 +37,8 @@ def open_raster(address: str) -> Iterator[rasterio.DatasetReader]:
         with dataset:
             yield dataset
     except (RasterioError, UnicodeDecodeError) as error:
+        if not address.startswith("/vsi"):
+            refuse_other_kind(File(Path(address)), unreadable=True)
         raise InputError(
             f"Cannot read {Path(address).name} as an image: it is truncated, damaged or of another "
             f"format ({error.__cause__ or error}). Get the file again, or convert it to GeoTIFF."
@@ -60,9 +65,13 @@ class GdalSource:
     @classmethod
     def of(cls, dataset: rasterio.DatasetReader) -> "GdalSource":
         name, shape = Path(dataset.name).name, (dataset.count, dataset.height, dataset.width)
+        if not dataset.count and dataset.subdatasets:
+            raise InputError(f"{name} holds several rasters: save the wanted one as a GeoTIFF.")
         check_size(name, *shape)
         if "complex" in dataset.dtypes[0]:
-            raise InputError(f"{name} holds complex numbers, not reflectance.")
+            raise InputError(
+                f"{name} holds complex numbers, not reflectance: give an optical image."
+            )
         if dataset.driver == "GTiff":
             _check_complete(dataset)
         nodata = tuple({value for value in dataset.nodatavals if value is not None})

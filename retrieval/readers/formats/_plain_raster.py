@@ -1,11 +1,15 @@
 """A raster that is no mission's product: ENVI, or whatever GDAL reads."""
 
+from pathlib import Path
+
 from retrieval.errors import InputError
 from retrieval.readers.facts import Product
 
 from ._envi import data_of, header_of, read_envi
 from ._files import File
+from ._gdal import open_raster
 from ._geotiff import read_geotiff
+from ._other_kinds import refuse_other_kind
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _GDAL_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\0\0\0\x0cjP", b"<VRTDataset")
@@ -16,6 +20,7 @@ def is_hdf5(file: File) -> bool:
 
 
 def read_plain_raster(file: File) -> Product:
+    refuse_other_kind(file)
     header, data = (
         (file, data_of(file)) if file.name.lower().endswith(".hdr") else (header_of(file), file)
     )
@@ -27,3 +32,16 @@ def read_plain_raster(file: File) -> Product:
             f"There is no ENVI header (.hdr) beside {data.name}: keep the two together."
         )
     return read_geotiff(data)
+
+
+def raster_parts(path: Path) -> list[Path]:
+    """The other files from which GDAL takes a raster's values: a VRT's sources, or a mask."""
+    found = [path]
+    for each in found:  # It grows, as a VRT may be made of VRTs.
+        if each.is_file() and File(each).start(16).startswith(_GDAL_SIGNATURES):
+            with open_raster(str(each)) as dataset:
+                parts = [Path(name).resolve() for name in dataset.files[1:]]
+            # Viewers write overviews and statistics beside whatever they show.
+            parts = [part for part in parts if not part.name.endswith((".ovr", ".aux.xml"))]
+            found += [part for part in parts if part not in found and part.is_file()]
+    return found[1:]

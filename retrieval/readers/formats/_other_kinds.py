@@ -1,0 +1,50 @@
+"""Files that are given in place of an image: what they are, and what to do with them."""
+
+from pathlib import PurePosixPath
+
+from retrieval.errors import InputError
+
+from ._files import File, files_in, named
+
+_SPREADSHEET = "is a spreadsheet of a kind that is not read: save it as .xlsx or .csv."
+_VECTORS = (
+    "holds vector data, which is read only as GeoJSON: export it as GeoJSON in EPSG:4326 "
+    "(in QGIS: Export, Save Features As), and give that to --mask or --truth."
+)
+_ARCHIVE = "is an archive: unpack it, and give the file or product that it holds."
+_TABLE = "is a table or text, and an image is needed here: give a raster, such as a GeoTIFF."
+_NEVER_IMAGES = {
+    **dict.fromkeys((".xls", ".xlsb", ".ods", ".fods", ".numbers"), _SPREADSHEET),
+    **dict.fromkeys((".shp", ".shx", ".dbf", ".gml", ".gpx", ".fgb"), _VECTORS),
+}
+# GDAL reads some files of these kinds as rasters.
+_SELDOM_IMAGES = {
+    **dict.fromkeys((".gpkg", ".gdb", ".kml", ".kmz", ".sqlite", ".prj", ".cpg"), _VECTORS),
+    **dict.fromkeys((".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".7z", ".rar"), _ARCHIVE),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx", ".xlsm"), _TABLE),
+    **dict.fromkeys(
+        (".geojson", ".json"), "is JSON, not an image: only --mask and --truth take GeoJSON."
+    ),
+    **dict.fromkeys(
+        (".parquet", ".feather", ".rds", ".rdata", ".mat", ".pkl", ".npy"),
+        "is of a kind that is not read: save a table as CSV, or an image as GeoTIFF.",
+    ),
+    ".npz": "is not an image: an emulator goes with --emulator; save other arrays as GeoTIFF.",
+    ".toml": "is a configuration, not an image: give it with --config.",
+}
+
+
+def refuse_other_kind(file: File, *, unreadable: bool = False) -> None:
+    """Refuse what is missing or is no image; ``unreadable`` says that GDAL could not open it."""
+    if not file.path.exists():
+        raise InputError(f"{file.path} does not exist: check the path.")
+    suffix = PurePosixPath(file.name).suffix.lower()
+    advice = _NEVER_IMAGES.get(suffix)
+    if unreadable and not advice:
+        holds_files = not file.member and (suffix == ".zip" or file.path.is_dir())
+        shapes = holds_files and named(files_in(file.path), r".*\.shp")
+        advice = _VECTORS if shapes else _SELDOM_IMAGES.get(suffix)
+    if advice:
+        raise InputError(f"{file.name} {advice}")
+    if unreadable and not file.start(1):
+        raise InputError(f"{file.name} is empty: get the file again.")
