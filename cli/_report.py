@@ -7,5 +7,5 @@ def report(maps: options.Maps) -> None:
     from retrieval.report import write_report
 
     run = FinishedRun.open(maps)
-    check_writable(maps)
+    check_writable(maps, "copy the folder to a place of your own, and give the copy")
     print(f"Wrote {write_report(run)}.")

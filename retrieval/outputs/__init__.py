@@ -13,7 +13,7 @@ from ._folder import (
     is_unfinished,
     stored_plan,
 )
-from ._geotiff import create_geotiff
+from ._geotiff import writing_geotiff
 from ._maps import MapLayers, map_writers
 from ._overview import overview, overview_step
 from ._pixel_result import PixelResult, write_draws
@@ -37,7 +37,6 @@ __all__ = [
     "check_new_file",
     "check_writable",
     "choose",
-    "create_geotiff",
     "export_maps",
     "finished_record",
     "is_unfinished",
@@ -51,4 +50,5 @@ __all__ = [
     "write_draws",
     "write_json",
     "write_table",
+    "writing_geotiff",
 ]

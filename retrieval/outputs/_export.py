@@ -13,6 +13,8 @@ from retrieval.variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, F
 from ._files import check_new_file, check_writable, replacing, replacing_folder
 from ._finished_run import FinishedRun
 from ._geotiff import write_cog
+from ._netcdf import write_netcdf
+from ._threads import local_threads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,11 +71,12 @@ def export_maps(run: FinishedRun, choice: Choice, path: Path, overwrite: bool) -
     if suffix in (".tif", ".tiff"):
         return _write_geotiff(run, choice, path)
     dataset = _chosen_dataset(run, choice)
-    # A cluster's workers might not see this disk, so the writing stays here.
-    import dask
-
-    with dask.config.set(scheduler="threads"):
-        (_write_netcdf if suffix == ".nc" else _write_zarr)(dataset, path)
+    if suffix == ".nc":
+        with replacing(path) as partial:
+            write_netcdf(dataset, partial)
+    else:
+        with replacing_folder(path) as partial, local_threads():
+            dataset.to_zarr(partial, zarr_format=2, consolidated=True)
     return list(map(str, dataset.data_vars))
 
 
@@ -142,16 +145,3 @@ def _describe_grid(dataset: "xr.Dataset", grid: Grid) -> None:
     for axis in set(AXES) & set(map(str, dataset.coords)):
         dataset[axis].attrs = axes.get(axis.upper(), {"axis": axis.upper()})
         dataset[axis].encoding["_FillValue"] = None
-
-
-def _write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
-    for each in dataset.data_vars.values():
-        chunks = (1,) * (each.ndim - 2) + each.data.chunksize[-2:]
-        each.encoding |= {"zlib": True, "complevel": 1, "chunksizes": chunks}
-    with replacing(path) as partial:
-        dataset.to_netcdf(partial, engine="h5netcdf")
-
-
-def _write_zarr(dataset: "xr.Dataset", path: Path) -> None:
-    with replacing_folder(path) as partial:
-        dataset.to_zarr(partial, zarr_format=2, consolidated=True)

@@ -22,14 +22,14 @@ def check_new_file(path: Path, overwrite: bool, *inputs: Path) -> None:
     check_writable(path.parent)
 
 
-def check_writable(folder: Path) -> None:
+def check_writable(folder: Path, cure: str = "give another output") -> None:
     """Refuse a folder that cannot be made or written to."""
     folder = folder.absolute()
     existing = next(each for each in (folder, *folder.parents) if each.exists())
     if not existing.is_dir():
-        raise InputError(f"{existing} is a file, not a folder: give another output.")
+        raise InputError(f"{existing} is a file, not a folder: {cure}.")
     if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"There is no permission to write in {existing}: give another output.")
+        raise InputError(f"There is no permission to write in {existing}: {cure}.")
 
 
 @contextlib.contextmanager
@@ -40,6 +40,10 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield partial
         move_durably(partial, path)
+    except OSError as error:
+        if error.errno and str(error.filename or partial) == str(partial):
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
 
@@ -49,7 +53,12 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     """As ``replacing``, for an output that is a folder."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(".partial", ".", path.parent) as scratch:
-        yield Path(scratch, "new")
+        try:
+            yield Path(scratch, "new")
+        except OSError as error:
+            if error.errno and str(error.filename or scratch).startswith(scratch):
+                error.filename = str(path)
+            raise
         if path.exists():
             path.rename(Path(scratch, "old"))
         Path(scratch, "new").rename(path)

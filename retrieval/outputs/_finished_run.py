@@ -30,7 +30,9 @@ class FinishedRun:
         if record := read_record(folder / RECORD_FILE):
             return cls(folder, record)
         if is_unfinished(folder):
-            raise InputError(f"The run in {folder} is unfinished: finish it with invert --resume.")
+            raise InputError(
+                f"The run in {folder} is unfinished: repeat its `invert` command with --resume."
+            )
         raise InputError(f"{folder} holds no finished run: give the folder that `invert` wrote.")
 
     @property
@@ -44,11 +46,15 @@ class FinishedRun:
         for name, layers in layer_slices(self.variables).items():
             path = self.folder / f"{name}.tif"
             if not path.is_file():
-                raise InputError(f"{path} is missing: put it back, or run `invert` again.")
+                raise InputError(
+                    f"{path} is missing: put it back, or run `invert` again with --overwrite."
+                )
             rasters[name] = GdalSource.open(str(path.absolute()))
             size = (self.record["reading"][side] for side in ("height", "width"))
             if rasters[name].shape != (layers.stop - layers.start, *size):
-                raise InputError(f"{path} is not the file that `invert` wrote: run it again.")
+                raise InputError(
+                    f"{path} is not the file that `invert` wrote: run it again with --overwrite."
+                )
         return rasters
 
     @property

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import filelock
 
-from prosail_emulation import Emulator
+from prosail_emulation import Emulator, ModelInputError
 from retrieval.errors import InputError
 from retrieval.inversion import EmulatorCheck
 from retrieval.variables import VARIABLES
@@ -34,7 +34,7 @@ _OUR_FILES |= {RECORD_FILE, EMULATOR_FILE, QUICKLOOK_FILE, REPORT_FILE, REPORT_D
 
 
 class Begun(NamedTuple):
-    emulator: Path
+    emulator: Emulator
     check: EmulatorCheck
 
 
@@ -45,9 +45,9 @@ def read_record(path: Path) -> dict[str, Any] | None:
         version = record["format_version"] if "input_files" in record else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    if version not in (FORMAT_VERSION, None):
+    if version is not None and version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} has format version {version}, and this release reads version "
+            f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}: upgrade prosail-retrieval."
         )
     return record if version else None
@@ -112,7 +112,15 @@ class OutputFolder:
     def begun(self) -> Begun | None:
         """What the run that is being resumed had settled."""
         plan = read_record(self._plan_file) if self._resume else None
-        return Begun(self._work / EMULATOR_FILE, EmulatorCheck(**plan["check"])) if plan else None
+        if not plan:
+            return None
+        try:
+            return Begun(Emulator.load(self._work / EMULATOR_FILE), EmulatorCheck(**plan["check"]))
+        except ModelInputError:
+            raise InputError(
+                f"The run in {self._path} cannot be resumed, as its emulator is missing or "
+                "damaged: start again with --overwrite in place of --resume."
+            ) from None
 
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:

@@ -1,9 +1,12 @@
-"""Cloud-Optimized GeoTIFFs, written a tile at a time."""
+"""GeoTIFFs, plain or Cloud-Optimized, written a tile at a time and read back."""
 
+import contextlib
 import errno
+import os
 import shutil
+import tempfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +20,44 @@ from retrieval.grid import Grid, Window
 from retrieval.readers.formats import quietly
 
 TILE = 256
+_TRIAL_BYTES = 16_000_000
 
 
-def create_geotiff(path: Path, grid: Grid, count: int, **profile: Any) -> Any:
+class TileWriter:
+    """GDAL does not report every failed write, so this can read a file back."""
+
+    def __init__(self, dataset: Any) -> None:
+        self.dataset = dataset
+        self._checksums: dict[Window, int] = {}
+
+    def write(self, values: np.ndarray, tile: Window) -> None:
+        values = np.ascontiguousarray(values, self.dataset.dtypes[0])
+        self.dataset.write(values, window=tile.ranges)
+        self._checksums[tile] = _checksum(values)
+
+    def verify(self, path: Path) -> None:
+        with quietly():
+            file = rasterio.open(path)
+        with file:
+            for tile, checksum in self._checksums.items():
+                if _checksum(file.read(window=tile.ranges)) != checksum:
+                    raise RasterioError("it does not read back as written")
+
+
+def _checksum(values: np.ndarray) -> int:
+    return zlib.crc32(np.nan_to_num(values, nan=0).tobytes())
+
+
+@contextlib.contextmanager
+def writing_geotiff(path: Path, grid: Grid, count: int, **profile: Any) -> Iterator[TileWriter]:
+    """Raises OSError unless all that was written is in the file."""
+    with _explaining_failure(path, grid, count):
+        with _create(path, grid, count, **profile) as dataset:
+            yield (writer := TileWriter(dataset))
+        writer.verify(path)
+
+
+def _create(path: Path, grid: Grid, count: int, **profile: Any) -> Any:
     with quietly():
         return rasterio.open(
             path,
@@ -47,17 +85,17 @@ def write_cog(
     """``units`` has each band's description and unit."""
     plain, is_float = path.with_suffix(".plain"), dtype == "float32"
     layout = {"dtype": dtype, "blockxsize": TILE, "blockysize": TILE, "interleave": "band"}
-    try:
-        checksum = 0
-        with create_geotiff(
+    with contextlib.ExitStack() as stack:
+        stack.callback(plain.unlink, missing_ok=True)
+        stack.enter_context(_explaining_failure(path, grid, len(units)))
+        with _create(
             plain, grid, len(units), nodata=np.nan if is_float else None, **layout
         ) as file:
             file.descriptions, file.units = tuple(units), tuple(units.values())
             file.update_tags(**tags)
+            writer = TileWriter(file)
             for tile in grid.whole.tiles(TILE, TILE):
-                values = np.ascontiguousarray(read(tile), dtype)
-                file.write(values, window=tile.ranges)
-                checksum = _add_to_checksum(values, checksum)
+                writer.write(read(tile), tile)
         with quietly():
             source = rasterio.open(plain)
         with source:
@@ -71,28 +109,23 @@ def write_cog(
                 bigtiff="if_safer",
                 overview_resampling="average" if is_float else "nearest",
             )
-        # GDAL does not report every failed write, so the file is read back.
-        if _checksum(path, grid) != checksum:
-            raise RasterioError("it does not read back as written")
+        writer.verify(path)
+
+
+@contextlib.contextmanager
+def _explaining_failure(path: Path, grid: Grid, count: int) -> Iterator[None]:
+    """GDAL drops the system's reason, so it is asked for again by claiming as much room."""
+    try:
+        yield
     except (RasterioError, CPLE_BaseError, SystemError) as error:
-        full = shutil.disk_usage(path.parent).free < 2 * 4 * len(units) * grid.height * grid.width
-        code, reason = (
-            (errno.ENOSPC, "No space left on device") if full else (errno.EIO, str(error))
-        )
+        size = 4 * count * (grid.height + TILE) * (grid.width + TILE)
+        code, reason = errno.EIO, f"The file could not be written ({error.__cause__ or error})"
+        try:
+            if shutil.disk_usage(path.parent).free < 2 * size:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            with tempfile.TemporaryFile(dir=path.parent) as trial:
+                trial.write(bytes(min(size, _TRIAL_BYTES)))
+                trial.truncate(size)
+        except OSError as cause:
+            code, reason = cause.errno or code, cause.strerror or reason
         raise OSError(code, reason, str(path)) from error
-    finally:
-        plain.unlink(missing_ok=True)
-
-
-def _add_to_checksum(values: np.ndarray, checksum: int) -> int:
-    return zlib.crc32(np.nan_to_num(values, nan=0).tobytes(), checksum)
-
-
-def _checksum(path: Path, grid: Grid) -> int:
-    with quietly():
-        file = rasterio.open(path)
-    checksum = 0
-    with file:
-        for tile in grid.whole.tiles(TILE, TILE):
-            checksum = _add_to_checksum(file.read(window=tile.ranges), checksum)
-    return checksum

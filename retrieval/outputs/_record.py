@@ -1,52 +1,40 @@
 """The record of a run: its plan, which a resumed run must match, and what came of it."""
 
-import hashlib
+import json
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from prosail_emulation.emulator import basis_of
-from retrieval.config import SOIL_MODELS, Config
-from retrieval.errors import InputError
+from retrieval.config import FILE_SETTINGS, Config, files_of
 from retrieval.inversion import EmulatorCheck, Inverter
 from retrieval.version import VERSION
 
-FORMAT_VERSION = 1
-# Larger files are known by their size and time, since reading them twice would take long.
-_LARGEST_HASHED_BYTES = 200_000_000
-_FILE_SETTINGS = {"wavelengths", "srf", "geometry", "mask", "soil"}
+from ._fingerprints import difference_by_name, files_difference, input_files
+
+FORMAT_VERSION = 2
+_LONGEST_SHOWN = 60
 
 
 def plan_of(
-    path: Path, files: Iterable[Path], config: Config, emulator: Path | None
+    path: Path,
+    files: Iterable[Path],
+    config: Config,
+    emulator: Path | None,
+    reading: Mapping[str, object] | None = None,
 ) -> dict[str, Any]:
-    """All that decides the results."""
-    soil = None if config.model.soil in SOIL_MODELS else Path(config.model.soil)
-    extras = (config.bands.wavelengths, config.bands.srf, soil, emulator)
+    """All that decides the results. A run that can be resumed must give its ``reading``."""
+    by_role = files_of(config) | ({"emulator": emulator} if emulator else {})
     return {
         "format_version": FORMAT_VERSION,
         "package_version": VERSION,
+        "platform": sys.platform,
         "input": str(path.absolute()),
-        "input_files": {file.name: _fingerprint(file) for file in (*files, *extras) if file},
+        "input_files": input_files(list(files), by_role),
         "configuration": config.model_dump(mode="json", exclude_none=True),
+        "reading": json.loads(json.dumps(reading or {})),
     }
-
-
-def _fingerprint(path: Path) -> str:
-    digest = hashlib.sha256()
-    try:
-        files = (
-            sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
-        )
-        states = [(each.stat().st_size, each.stat().st_mtime_ns) for each in files]
-        if sum(size for size, _ in states) > _LARGEST_HASHED_BYTES:
-            return hashlib.sha256(repr(states).encode()).hexdigest()
-        for file in files:
-            with file.open("rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    return digest.hexdigest()
 
 
 def settings_difference(earlier: Mapping[str, Any], config: Config) -> str | None:
@@ -62,24 +50,33 @@ def plan_difference(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> str |
     """Files may have moved: their contents count, not their paths."""
     if difference := settings_difference(earlier, Config.model_validate(now["configuration"])):
         return difference
-    before, after = earlier["input_files"], now["input_files"]
-    for name, fingerprint in after.items():
-        if name not in before:
-            return f"the input file {name} was not part of it"
-        if fingerprint != before[name]:
-            return f"the input file {name} has changed"
-    return next((f"it also read {name}" for name in before if name not in after), None)
+    if earlier["format_version"] == 1:
+        return difference_by_name(earlier["input_files"], now["input_files"])
+    return files_difference(earlier["input_files"], now["input_files"]) or _reading_difference(
+        earlier["reading"], now["reading"]
+    )
+
+
+def _reading_difference(before: Mapping[str, Any], after: Mapping[str, Any]) -> str | None:
+    """The same files may be read otherwise by another release, which may also record more."""
+    for key, value in before.items():
+        if value != after.get(key):
+            change = f"{key} was {value} and is now {after.get(key)}"
+            return (
+                "the input is now read otherwise, perhaps by another release "
+                f"({change if len(change) <= len(key) + _LONGEST_SHOWN else f'its {key} changed'})"
+            )
+    return None
 
 
 def _settings(config: Config) -> dict[str, Any]:
-    return {
-        f"{name}.{key}": Path(value).name
-        if key in _FILE_SETTINGS and isinstance(value, str)
-        else value
+    settings = {
+        f"{name}.{key}": value
         for name, section in config.model_dump(mode="json", exclude_none=True).items()
         if isinstance(section, dict)
         for key, value in section.items()
     }
+    return settings | {key: Path(settings[key]).name for key in FILE_SETTINGS & set(settings)}
 
 
 def finished_record(

@@ -32,5 +32,7 @@ class ReportData(NamedTuple):
                 if version == FORMAT_VERSION:
                     return cls(*(arrays[name] for name in cls._fields))
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-            raise InputError(f"{path} is missing or damaged: run `invert` again.") from None
+            raise InputError(
+                f"{path} is missing or damaged: run `invert` again with --overwrite."
+            ) from None
         raise InputError(f"{path} has format version {version}: upgrade prosail-retrieval.")

@@ -4,7 +4,6 @@ import base64
 import functools
 import io
 import json
-import shlex
 from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +28,7 @@ from retrieval.variables import FLAG_LABELS, VARIABLES, Flag, Quantity, by_inter
 
 from . import _pictures as pictures
 from ._charts import Chart
+from ._command import command_line
 
 _COLOUR_LEVELS = 48
 _MOST_ROUGHNESS = 2.0
@@ -75,7 +75,7 @@ def write_report(run: FinishedRun) -> Path:
         record=record,
         title=Path(record["input"]).name,
         reading=describe_reading(record["reading"]),
-        command=shlex.join(record["command"]),
+        command=command_line(record["command"], record.get("platform", "posix")),
         configuration=json.dumps(record["configuration"], indent=1, ensure_ascii=False),
         step=overview_step(run.grid),
         tallness=flags.shape[0] / flags.shape[1],

@@ -37,7 +37,8 @@ class Progress:
             )
             self.warn(
                 f"{sampler.method} is slow, and may take about {duration} on one core for "
-                f"{pixels:,} pixels. The default method is far quicker; --window takes fewer."
+                f"{pixels:,} pixels. The default method is far quicker; "
+                "of an image, --window takes fewer."
             )
 
     def warn(self, message: str) -> None:

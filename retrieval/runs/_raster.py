@@ -41,7 +41,7 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
     with watch.timing("opening"):
         scene = open_path(path, config)
         require_sun(scene.conditions.angles)
-        plan = plan_of(path, scene.files, config, options.emulator)
+        plan = plan_of(path, scene.files, config, options.emulator, scene.decisions)
     folder = OutputFolder(output, plan, resume=options.resume, overwrite=options.overwrite)
     if record := folder.check(scene.files):
         progress.say(f"{output} is complete already.")

@@ -13,7 +13,7 @@ from prosail_emulation.physics import PAR_COUNT, check_samples, par_weights, run
 from retrieval.config import Config, Noise
 from retrieval.grid import Grid, Window
 from retrieval.inversion import build_model, build_prior
-from retrieval.outputs import create_geotiff, replacing
+from retrieval.outputs import replacing, writing_geotiff
 from retrieval.variables import VARIABLES, derived_variables
 
 from ._progress import Progress
@@ -51,14 +51,17 @@ def simulate_scene(
     with (
         replacing(path) as scene_path,
         replacing(truth_path(path)) as true_path,
-        create_geotiff(scene_path, grid, len(bands), **layout) as scene,
-        create_geotiff(true_path, grid, len(VARIABLES), **layout) as truth,
+        writing_geotiff(scene_path, grid, len(bands), **layout) as scene,
+        writing_geotiff(true_path, grid, len(VARIABLES), **layout) as truth,
         progress.running(grid.height * grid.width, 0),
     ):
-        scene.update_tags(**dict(zip(ANGLES, angles.tolist(), strict=True)))
+        scene.dataset.update_tags(**dict(zip(ANGLES, angles.tolist(), strict=True)))
         for band, (centre, width) in enumerate(zip(bands.wavelengths, bands.fwhm, strict=True), 1):
-            scene.update_tags(band, wavelength=centre, fwhm=width, wavelength_units="Nanometers")
-        truth.descriptions, truth.units = tuple(VARIABLES), [v.unit for v in VARIABLES.values()]
+            scene.dataset.update_tags(
+                band, wavelength=centre, fwhm=width, wavelength_units="Nanometers"
+            )
+        truth.dataset.descriptions = tuple(VARIABLES)
+        truth.dataset.units = [each.unit for each in VARIABLES.values()]
         for tile in grid.whole.tiles(_TILE, _TILE):
             parameters = prior.quantiles(field_shares(tile, seed))
             random = np.random.default_rng([seed, 2, tile.row, tile.col])
@@ -66,7 +69,7 @@ def simulate_scene(
                 model, bands, parameters, angles, config.noise if noisy else None, random
             )
             for file, values in ((scene, spectra), (truth, variables)):
-                file.write(values.T.reshape(-1, *tile.shape).astype(np.float32), window=tile.ranges)
+                file.write(values.T.reshape(-1, *tile.shape), tile)
             progress.advance(len(spectra))
 
 

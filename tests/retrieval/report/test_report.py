@@ -1,8 +1,10 @@
 import base64
+import html
 import io
 import json
 import re
 import shlex
+import sys
 from html.parser import HTMLParser
 
 import numpy as np
@@ -106,3 +108,19 @@ def test_the_report_of_a_large_scene_has_small_pictures(command, tmp_path):
 def test_the_record_lists_the_report(maps):
     files = json.loads((maps / "run.json").read_text("utf-8"))["files"]
     assert {*files, "run.json"} == {path.name for path in maps.iterdir()} >= {"report.html"}
+
+
+def test_the_command_is_quoted_for_the_platform_that_ran_it(command, maps):
+    def shown(**facts):
+        words = ["invert", r"C:\data\a.tif", "-o", "D:\\R&D maps\\", "--mask", "it's.tif"]
+        (maps / "run.json").write_text(json.dumps(record | facts | {"command": words}))
+        command("report", maps)
+        page = (maps / "report.html").read_text("utf-8")
+        return html.unescape(page.partition('id="command">')[2].partition("<")[0])
+
+    record = json.loads((maps / "run.json").read_text())
+    assert record.pop("platform") == sys.platform
+    assert (
+        shown(platform="win32") == r'''invert C:\data\a.tif -o "D:\R&D maps\\" --mask "it's.tif"'''
+    )
+    assert shown().startswith(r"invert 'C:\data\a.tif' -o 'D:\R&D maps\' ")

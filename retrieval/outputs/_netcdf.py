@@ -1,0 +1,84 @@
+"""NetCDF files, written so that a full disk is an error and not a crash."""
+
+import io
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ._threads import local_threads
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class _UnfailingFile(io.RawIOBase):
+    """HDF5 crashes after a failed write, so from then on this holds what it writes in memory."""
+
+    def __init__(self, file: io.FileIO) -> None:
+        self._file, self._position, self._size = file, 0, 0
+        self._unwritten: list[tuple[int, bytes]] = []
+        self._failure: OSError | None = None
+
+    def raise_failure(self, *_: object) -> None:
+        if self._failure:
+            raise self._failure
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def write(self, buffer: Any) -> int:
+        content, start = bytes(buffer), self._position
+        try:
+            self._file.seek(start)
+            rest = memoryview(content)
+            while rest and not self._failure:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            self._failure = error
+        if self._failure:
+            self._unwritten.append((start, content))
+        self._size = max(self._size, self.seek(start + len(content)))
+        return len(content)
+
+    def readinto(self, buffer: Any) -> int:
+        start, end = self._position, self._position + len(buffer)
+        self._file.seek(start)
+        content = bytearray(self._file.read(end - start).ljust(end - start, b"\0"))
+        for offset, piece in self._unwritten:
+            low, high = max(start, offset), min(end, offset + len(piece))
+            if low < high:
+                content[low - start : high - start] = piece[low - offset : high - offset]
+        memoryview(buffer).cast("B")[:] = content
+        self.seek(end)
+        return len(content)
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        try:
+            self._file.truncate(self._size)
+        except OSError as error:
+            self._failure = self._failure or error
+        return self._size
+
+
+def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
+    """The dataset's variables are dask arrays, whose last two axes are the map's."""
+    import h5netcdf
+    from dask.callbacks import Callback
+    from xarray.backends import H5NetCDFStore
+    from xarray.backends.common import ArrayWriter
+
+    for each in dataset.data_vars.values():
+        chunks = (1,) * (each.ndim - 2) + each.data.chunksize[-2:]
+        each.encoding |= {"zlib": True, "complevel": 1, "chunksizes": chunks}
+    with io.FileIO(path, "w+") as raw:
+        file, writer = _UnfailingFile(raw), ArrayWriter()
+        with (
+            H5NetCDFStore(h5netcdf.File(file, "w"), mode="w") as store,
+            local_threads(),
+            Callback(posttask=file.raise_failure),
+        ):
+            dataset.dump_to_store(store, writer=writer)
+            writer.sync()
+    file.raise_failure()
