@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from . import _options as options
+from ._interrupts import answering_interrupts, say_interrupted
 
 _OUTPUT_HELP = "A folder for an image's maps, or a CSV file for a table's results."
 _RESUMABLE = "The finished chunks are kept: run the same command with --resume."
@@ -25,6 +26,9 @@ def invert(
 
     from ._console import console, summary
 
+    def what_is_left() -> str:
+        return _RESUMABLE if is_unfinished(output) else ""
+
     settings = run_settings(given, output if given["resume"] else None)
     run, things = (invert_table, "spectra") if is_table(input) else (invert_raster, "pixels")
     with console(given["quiet"]) as progress:
@@ -34,9 +38,10 @@ def invert(
             **{name: given[name] for name in ("emulator", *_RUNNING)},
         )
         try:
-            record = run(input, output, settings, running)
+            with answering_interrupts(what_is_left):
+                record = run(input, output, settings, running)
         except KeyboardInterrupt:
-            typer.echo(f"Interrupted. {_RESUMABLE if is_unfinished(output) else ''}", err=True)
+            say_interrupted(what_is_left())
             raise typer.Exit(1) from None
         except OSError as error:
             if is_unfinished(output):

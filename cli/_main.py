@@ -4,8 +4,10 @@ Each command imports the library only when it runs, so that ``--help`` is instan
 """
 
 import errno
+import functools
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -24,6 +26,7 @@ from . import (
     _validate,
 )
 from ._help import SectionedCommand
+from ._interrupts import answering_interrupts
 from ._options import Command
 
 app = typer.Typer(
@@ -41,9 +44,22 @@ emulator_app = typer.Typer(
 app.add_typer(emulator_app, name="emulator")
 
 
+def _with_user_paths(command: Command) -> Command:
+    """No shell expands the ~ of ``--mask=~/a.tif``, and those of Windows expand none."""
+
+    @functools.wraps(command)
+    def expanding(**given: Any) -> None:
+        from prosail_emulation.inputs import user_path
+
+        paths = {name: user_path(each) for name, each in given.items() if isinstance(each, Path)}
+        command(**given | paths)
+
+    return expanding
+
+
 def _add(group: typer.Typer, *commands: Command) -> None:
     for command in commands:
-        group.command(cls=SectionedCommand, short_help=command.__doc__)(command)
+        group.command(cls=SectionedCommand, short_help=command.__doc__)(_with_user_paths(command))
 
 
 _add(app, _demo.demo, _info.info, _invert.invert, _pixel.pixel, _export.export, _report.report)
@@ -71,7 +87,8 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="prosail-retrieval")
+        with answering_interrupts():
+            app(arguments, prog_name="prosail-retrieval")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -81,6 +98,12 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _explain(error: OSError) -> str:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"There is not enough disk space for the output ({error.strerror}): free some."
-    return f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}."
+    place = f": {error.filename}" if error.filename else ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"There is not enough disk space ({error.strerror}{place}): free some."
+    if error.errno == errno.EFBIG:
+        return (
+            f"There is not enough disk space for one file ({error.strerror}{place}): "
+            "raise the limit (ulimit -f), or write to a disk that takes larger files."
+        )
+    return f"{error.strerror or error}{place}."

@@ -1,10 +1,13 @@
 """Run one function over many items on dask: on this machine's cores, or on a cluster."""
 
+import asyncio
 import contextlib
 import itertools
+import logging
+import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
 import dask.system
@@ -16,7 +19,9 @@ from retrieval.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_LOG = logging.getLogger(__name__)
 _CONNECTION_SECONDS = 15
+_WATCH_SECONDS = 1.0
 _TASKS_PER_THREAD = 3
 
 
@@ -105,7 +110,8 @@ def scheduler_for(address: str | None, workers: int | None) -> Iterator[Schedule
     if address is None:
         yield LocalThreads(workers)
         return
-    from distributed import Client
+    from distributed import Client, KilledWorker
+    from distributed.comm import CommClosedError
 
     try:
         client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
@@ -114,5 +120,42 @@ def scheduler_for(address: str | None, workers: int | None) -> Iterator[Schedule
             f"No dask scheduler answers at {address} ({error}): "
             "start one with `dask scheduler`, or leave out --scheduler."
         ) from None
+    logging.getLogger("distributed.client").addFilter(_is_no_cancellation)
+    over = threading.Event()
     with client:
-        yield Cluster(client)
+        threading.Thread(target=_watch_workers, args=(client, address, over), daemon=True).start()
+        try:
+            yield Cluster(client)
+        except KilledWorker as error:
+            raise ConnectionError(
+                f"Workers at {address} died again and again on one chunk: see their logs, and "
+                "give them more memory if they ran out"
+            ) from error
+        except (CancelledError, CommClosedError) as error:
+            raise ConnectionError(
+                f"The dask scheduler at {address} stopped, or dropped the work: start it again"
+            ) from error
+        finally:
+            over.set()
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """Closing a client whose scheduler is gone logs a long traceback that tells nothing."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
+def _watch_workers(client: Any, address: str, over: threading.Event) -> None:
+    """A run waits for workers, as they may be in a batch queue; but never in silence."""
+    had_workers = True
+    while not over.wait(_WATCH_SECONDS):
+        try:
+            has_workers = bool(client.nthreads())
+        except Exception:  # The run meets a lost scheduler itself, and reports it.
+            continue
+        if had_workers and not has_workers and not over.is_set():
+            _LOG.warning(
+                "the scheduler has no workers, so the run waits: start some with "
+                "`dask worker %s`, or press Ctrl-C and leave out --scheduler.",
+                address,
+            )
+        had_workers = has_workers
