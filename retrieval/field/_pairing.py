@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from rasterio import features
@@ -19,7 +20,7 @@ from retrieval.readers.formats import (
     read_features,
     read_plain_raster,
 )
-from retrieval.readers.tables import Records, is_table, read_records
+from retrieval.readers.tables import NAMED_FAULTS, Records, fault_note, is_table, read_records
 from retrieval.variables import STATISTICS, VARIABLES
 
 from ._scores import Pairs
@@ -33,22 +34,32 @@ _COORDINATES = (
 _MOST_PIXELS = 4_000_000
 _TILE = 512
 
+Shape: TypeAlias = dict[str, object]
+
 
 def pair_up(
-    result: Path, truth: Path | None, columns: Mapping[str, str], crs: str | None
+    result: Path,
+    truth: Path | None,
+    columns: Mapping[str, str],
+    crs: str | None,
+    assumptions: list[str] | None = None,
 ) -> dict[str, Pairs]:
-    """``columns`` names the truth's column or band for a variable, where it is not obvious."""
+    """``columns`` names the truth's column or band for a variable, where it is not obvious.
+
+    What was assumed or passed over in a table is added to ``assumptions``.
+    """
+    assumptions = [] if assumptions is None else assumptions
     if unknown := set(columns) - set(VARIABLES):
         raise InputError(f"Unknown variable {unknown.pop()!r}: use {', '.join(VARIABLES)}.")
     if is_table(result):
-        pairs = _table_pairs(result, truth or result, columns)
+        pairs = _table_pairs(result, truth or result, columns, assumptions)
     elif truth is None:
         raise InputError("Give the measurements to compare the maps with: --truth FILE.")
     else:
         run = FinishedRun.open(result)
         maps = {name: run.rasters[name] for name in run.variables}
         if is_table(truth) or is_geojson(truth):
-            pairs = _plot_pairs(maps, truth, columns, crs)
+            pairs = _plot_pairs(maps, truth, columns, crs, assumptions)
         else:
             pairs = _map_pairs(maps, truth, columns)
     pairs = {name: each for name, each in pairs.items() if len(each.complete().truth)}
@@ -89,14 +100,16 @@ def _measured(
     return found
 
 
-def _table_pairs(result: Path, truth: Path, columns: Mapping[str, str]) -> dict[str, Pairs]:
+def _table_pairs(
+    result: Path, truth: Path, columns: Mapping[str, str], assumptions: list[str]
+) -> dict[str, Pairs]:
     results, measurements = read_records(result), read_records(truth)
     variables = [name for name in VARIABLES if f"{name}_q05" in results.names]
     if not variables:
         raise InputError(f"{result.name} is no result of `invert`: give that first, then --truth.")
     measured = _measured(measurements.names, variables, columns, truth.name)
     rows = _matching_rows(results, measurements, set(measured.values()))
-    return {
+    pairs = {
         variable: Pairs(
             measurements.numbers(column),
             *(
@@ -106,11 +119,14 @@ def _table_pairs(result: Path, truth: Path, columns: Mapping[str, str]) -> dict[
         )
         for variable, column in measured.items()
     }
+    assumptions += dict.fromkeys(results.assumptions + measurements.assumptions)
+    return pairs
 
 
 def _matching_rows(results: Records, measurements: Records, measured: set[str]) -> np.ndarray:
     """Each measurement's row of results, or -1: by the columns that both have, else by order."""
-    shared = [name for name in measurements.names if name in results.names and name not in measured]
+    # Two files' indices, whose columns have no names, need not count the same plots.
+    shared = [n for n in measurements.names if n and n in results.names and n not in measured]
     keys, wanted = (
         [tuple(map(as_text, cells)) for cells in zip(*map(each.keys, shared), strict=True)]
         for each in (results, measurements)
@@ -127,7 +143,11 @@ def _matching_rows(results: Records, measurements: Records, measured: set[str]) 
 
 
 def _plot_pairs(
-    maps: dict[str, GdalSource], truth: Path, columns: Mapping[str, str], crs: str | None
+    maps: dict[str, GdalSource],
+    truth: Path,
+    columns: Mapping[str, str],
+    crs: str | None,
+    assumptions: list[str],
 ) -> dict[str, Pairs]:
     grid = next(iter(maps.values())).grid
     if is_geojson(truth):
@@ -135,21 +155,23 @@ def _plot_pairs(
             raise InputError("The maps have no CRS to place GeoJSON in: give plots with x and y.")
         plots = read_features(truth, grid.crs)
         records = Records.of([plot.properties for plot in plots], truth.name)
-        shapes = [plot.geometry for plot in plots]
+        shapes: list[Shape | None] = [plot.geometry for plot in plots]
     else:
         records = read_records(truth)
         shapes = _points(records, grid, crs)
     footprints = [_footprint(shape, grid) for shape in shapes]
-    return {
+    pairs = {
         variable: Pairs(
             records.numbers(column),
             *np.transpose([_average(maps[variable], *f) for f in footprints]),
         )
         for variable, column in _measured(records.names, list(maps), columns, truth.name).items()
     }
+    assumptions += records.assumptions
+    return pairs
 
 
-def _points(records: Records, grid: Grid, crs: str | None) -> list[dict[str, object]]:
+def _points(records: Records, grid: Grid, crs: str | None) -> list[Shape | None]:
     for *patterns, in_degrees in _COORDINATES:
         names = [[n for n in records.names if re.fullmatch(p, n, re.IGNORECASE)] for p in patterns]
         if all(len(matching) == 1 for matching in names):
@@ -157,15 +179,23 @@ def _points(records: Records, grid: Grid, crs: str | None) -> list[dict[str, obj
             own = LONGITUDE_LATITUDE if in_degrees else crs
             if own and not grid.crs:
                 raise InputError("The maps have no CRS: give the plots' x and y on the maps' grid.")
-            if not np.isfinite([x, y]).all():
-                raise InputError(f"A plot in {records.origin} has no coordinates: fill them in.")
-            places = grid.to_map(*grid.to_pixels(x, y, own))
-            return [{"type": "Point", "coordinates": place} for place in zip(*places, strict=True)]
+            placed = np.isfinite(x) & np.isfinite(y)
+            if not placed.any():
+                raise InputError(f"No plot in {records.origin} has coordinates: fill them in.")
+            if lost := [f"line {records.rows[row].line}" for row in np.flatnonzero(~placed)]:
+                outcome = f"in {records.origin}, a plot without coordinates meets no result"
+                records.assumptions.append(fault_note(outcome, lost[:NAMED_FAULTS], len(lost)))
+            places = zip(*grid.to_map(*grid.to_pixels(x[placed], y[placed], own)), strict=True)
+            return [
+                {"type": "Point", "coordinates": next(places)} if each else None for each in placed
+            ]
     raise InputError(f"{records.origin} needs columns lon and lat, or x and y, to place its plots.")
 
 
-def _footprint(shape: dict[str, object], grid: Grid) -> tuple[Window, np.ndarray]:
+def _footprint(shape: Shape | None, grid: Grid) -> tuple[Window, np.ndarray]:
     """The pixels whose centres a shape covers; failing that, those that it touches."""
+    if shape is None:
+        return Window(0, 0, 1, 1), np.zeros((1, 1), bool)
     west, south, east, north = features.bounds(shape)
     rows, cols = grid.to_pixels(*np.meshgrid([west, east], [south, north]))
     window = Window.around(np.floor(rows), np.floor(cols)).overlap(grid.whole)

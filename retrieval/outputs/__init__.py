@@ -19,7 +19,7 @@ from ._overview import overview, overview_step
 from ._pixel_result import PixelResult, write_draws
 from ._record import finished_record, plan_of, settings_difference
 from ._report_data import ReportData
-from ._table import as_text, write_table
+from ._table import as_text, writing_table
 
 __all__ = [
     "EMULATOR_FILE",
@@ -49,6 +49,6 @@ __all__ = [
     "stored_plan",
     "write_draws",
     "write_json",
-    "write_table",
     "writing_geotiff",
+    "writing_table",
 ]

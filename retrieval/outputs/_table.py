@@ -1,18 +1,21 @@
 """Results as a CSV file, one row a spectrum."""
 
-import csv
+import contextlib
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from retrieval.readers.text import to_number
+from retrieval.readers.text import Column, to_number
 from retrieval.variables import DIAGNOSTICS, STATISTICS
 
 from ._files import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Some spreadsheets split on semicolons and tabs as well as on commas.
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 
 def as_text(cell: str) -> str:
@@ -21,24 +24,31 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if is_formula else cell
 
 
-def write_table(
-    path: Path,
-    carried_names: Sequence[str],
-    carried: Sequence[Sequence[str]],
-    variables: tuple[str, ...],
-    layers: np.ndarray,
-) -> None:
+def _field(cell: str) -> str:
+    cell = as_text(cell)
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
+
+
+@contextlib.contextmanager
+def writing_table(
+    path: Path, carried: Sequence[Column], variables: tuple[str, ...]
+) -> Iterator[Callable[[np.ndarray], None]]:
+    """Yield a function that writes the next rows' layers. The file appears once it is whole."""
     names = [f"{name}_{statistic}" for name in variables for statistic in STATISTICS]
     names += [*DIAGNOSTICS, "flags"]
-    header = [as_text(f"input_{name}" if name in names else name) for name in carried_names]
+    header = [f"input_{each.name}" if each.name in names else each.name for each in carried]
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
-    plain = all(cell.isascii() for row in (header, *carried) for cell in row)
+    plain = all(column.name.isascii() and column.is_ascii() for column in carried)
+    columns = [map(_field, column) for column in carried]
+
+    def write(layers: np.ndarray) -> None:
+        for results in layers.T:
+            figures = ["" if math.isnan(value) else f"{value:.6g}" for value in results.tolist()]
+            file.write(",".join([next(cells) for cells in columns] + figures) + "\n")
+
     with (
         replacing(path) as partial,
         partial.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file,
     ):
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header + names)
-        for cells, results in zip(carried, layers.T, strict=True):
-            figures = ("" if math.isnan(value) else f"{value:.6g}" for value in results.tolist())
-            writer.writerow([*map(as_text, cells), *figures])
+        file.write(",".join(map(_field, header + names)) + "\n")
+        yield write

@@ -1,16 +1,24 @@
 """A table of spectra in, a table of results out."""
 
+import threading
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from retrieval.config import Config
 from retrieval.errors import InputError
-from retrieval.inversion import Inverter, build_emulator, build_prior, checked_inverter
-from retrieval.outputs import check_new_file, finished_record, plan_of, write_json, write_table
-from retrieval.scene import open_table
-from retrieval.variables import count_flags
+from retrieval.inversion import (
+    EmulatorCheck,
+    Inverter,
+    build_emulator,
+    build_prior,
+    checked_inverter,
+)
+from retrieval.outputs import check_new_file, finished_record, plan_of, write_json, writing_table
+from retrieval.scene import Decoding, Spectra, decode_rows, open_table
+from retrieval.variables import NOT_INVERTED, count_flags
 
 from ._chunks import nothing_to_invert
 from ._running import RunOptions, Stopwatch
@@ -35,45 +43,88 @@ def invert_table(path: Path, output: Path, config: Config, options: RunOptions) 
     check_new_file(output, options.overwrite, path)
     progress.announce(spectra.assumptions)
     progress.warn_if_slow(config.sampler, len(spectra.angles))
-    rows = spectra.reflectance, spectra.angles, np.zeros(len(spectra.angles), bool)
     with watch.timing("emulator"):
         emulator = build_emulator(spectra.bands, config, options.emulator)
-        inverter, check = checked_inverter(Inverter(emulator, build_prior(config), config), *rows)
-    if check is None:
-        raise nothing_to_invert(int(np.bitwise_or.reduce(inverter.screen(*rows)[1])))
+        inverter, check = _checked(Inverter(emulator, build_prior(config), config), spectra)
     progress.report_check(check, inverter.emulator)
-    with watch.timing("inversion"):
-        layers = _invert_rows(inverter, rows, options)
-    table = spectra.table
+    with (
+        watch.timing("inversion"),
+        writing_table(output, spectra.table.others, inverter.variables) as write,
+    ):
+        flags = _invert_rows(inverter, spectra, options, write)
     record = finished_record(
         plan_of(path, [path], config, options.emulator),
         spectra.decisions,
         spectra.assumptions,
         inverter,
         check,
-        count_flags(layers[-1]),
+        count_flags(flags),
         watch.seconds,
     )
-    write_table(output, table.other_names, table.other_cells, inverter.variables, layers)
     write_json(record_path, record | {"command": list(options.command)})
     return record
 
 
-def _invert_rows(
-    inverter: Inverter, rows: tuple[np.ndarray, ...], options: RunOptions
-) -> np.ndarray:
-    count, size = len(rows[0]), inverter.config.pixels.chunk_size**2
-    arrays = (*rows, np.arange(count))
-    parts = [[array[start : start + size] for array in arrays] for start in range(0, count, size)]
-    results = {}
+class _Part(NamedTuple):
+    """Views of some rows, which are decoded only when their turn comes."""
 
-    def keep(part: list[np.ndarray], layers: np.ndarray) -> None:
-        results[part[-1][0]] = layers
+    start: int
+    values: np.ndarray
+    angles: np.ndarray
+    decoding: Decoding
+
+    def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        masked = np.zeros(len(self.values), bool)
+        return decode_rows(self.decoding, self.values), np.array(self.angles), masked
+
+
+def _parts(spectra: Spectra, config: Config) -> list[_Part]:
+    size = min(config.pixels.chunk_size**2, spectra.rows_at_once)
+    values, angles = spectra.table.values, spectra.angles
+    return [
+        _Part(start, values[start : start + size], angles[start : start + size], spectra.decoding)
+        for start in range(0, len(values), size)
+    ]
+
+
+def _checked(inverter: Inverter, spectra: Spectra) -> tuple[Inverter, EmulatorCheck]:
+    """Check the emulator on rows from all over the table; refuse one that has none to invert."""
+    parts = _parts(spectra, inverter.config)
+    flags = np.concatenate([inverter.screen(*part.rows())[1].astype(np.uint8) for part in parts])
+    rows = np.flatnonzero(flags & NOT_INVERTED == 0)
+    if not rows.size:
+        raise nothing_to_invert(int(np.bitwise_or.reduce(flags)))
+    rows = rows[:: 1 + len(rows) // spectra.rows_at_once]
+    sample = _Part(0, spectra.table.values[rows], spectra.angles[rows], spectra.decoding)
+    inverter, check = checked_inverter(inverter, *sample.rows())
+    assert check is not None
+    return inverter, check
+
+
+def _invert_rows(
+    inverter: Inverter, spectra: Spectra, options: RunOptions, write: Callable[[np.ndarray], None]
+) -> np.ndarray:
+    """Return the flags. Results outweigh a narrow table, so each is written once its turn comes."""
+    flags = np.empty(len(spectra.angles), np.uint8)
+    waiting: dict[int, np.ndarray] = {}
+    written, lock = 0, threading.Lock()
+
+    def work(part: _Part) -> np.ndarray:
+        return inverter.invert(*part.rows(), part.start + np.arange(len(part.values)))
+
+    def keep(part: _Part, layers: np.ndarray) -> None:
+        nonlocal written
+        with lock:
+            waiting[part.start] = layers
+            while (ready := waiting.pop(written, None)) is not None:
+                write(ready)
+                flags[written : written + ready.shape[1]] = ready[-1]
+                written += ready.shape[1]
         options.progress.advance(layers.shape[1])
 
     with (
         scheduler_for(options.scheduler, options.workers) as scheduler,
-        options.progress.running(count, 0, "spectra"),
+        options.progress.running(len(flags), 0, "spectra"),
     ):
-        scheduler.run(lambda part: inverter.invert(*part), parts, keep)
-    return np.hstack([results[start] for start in sorted(results)])
+        scheduler.run(work, _parts(spectra, inverter.config), keep)
+    return flags

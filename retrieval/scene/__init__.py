@@ -6,15 +6,17 @@ from ._description import describe_reading
 from ._inputs import open_input
 from ._opening import open_path, sample_spectra, settle
 from ._radiometry import check_brightness
-from ._scene import Pixels, Scene, sample_windows, widening_samples
-from ._spectra import Spectra, open_table
+from ._scene import Decoding, Pixels, Scene, sample_windows, widening_samples
+from ._spectra import Spectra, decode_rows, open_table
 
 __all__ = [
+    "Decoding",
     "Pixels",
     "Scene",
     "Spectra",
     "bands_from_settings",
     "check_brightness",
+    "decode_rows",
     "describe_reading",
     "open_input",
     "open_path",

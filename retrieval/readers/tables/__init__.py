@@ -1,14 +1,19 @@
 """Tables of spectra, of measurements, and of bands, responses and soils."""
 
 from ._curves import Responses, read_responses, read_soils, read_wavelengths, sampled_responses
+from ._faults import NAMED_FAULTS, fault_note
+from ._labels import Hints
 from ._records import Records, read_records
-from ._spectra import Hints, Table, is_table, read_table
+from ._spectra import is_table, read_table
+from ._table import Table
 
 __all__ = [
+    "NAMED_FAULTS",
     "Hints",
     "Records",
     "Responses",
     "Table",
+    "fault_note",
     "is_table",
     "read_records",
     "read_responses",

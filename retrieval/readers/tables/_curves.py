@@ -9,7 +9,7 @@ import numpy as np
 from prosail_emulation.inputs import WAVELENGTHS
 from retrieval.errors import InputError
 from retrieval.readers.facts import nanometres_per_unit
-from retrieval.readers.text import Row, check_decimal_marks, is_comment, read_sheet, to_number
+from retrieval.readers.text import Row, check_decimal_marks, is_comment, read_rows, to_number
 
 _WIDEST_BAND_NM = 1100
 _SOIL_MARGIN_NM = 100
@@ -50,7 +50,8 @@ def parse_numbers(rows: list[Row], name: str, blank: float | None = None) -> Num
         for column in range(width)
         if any(to_number(row[column]) is not None for row in cells)
     ]
-    check_decimal_marks((row[column] for row in cells for column in columns), name)
+    for column in columns:
+        check_decimal_marks((row[column] for row in cells), name)
     values = np.empty((len(body), len(columns)))
     for index, row in enumerate(cells):
         for place, column in enumerate(columns):
@@ -68,7 +69,7 @@ def parse_numbers(rows: list[Row], name: str, blank: float | None = None) -> Num
 
 
 def read_wavelengths(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
-    return parse_wavelengths(read_sheet(path).rows, path.name)
+    return parse_wavelengths(read_rows(path), path.name)
 
 
 def parse_wavelengths(rows: list[Row], name: str) -> tuple[np.ndarray, np.ndarray | None]:
@@ -109,7 +110,7 @@ def _named_column(names: list[str], pattern: str, but_not: str = "$^") -> int | 
 
 
 def _read_curves(path: Path, what: str, blank: float | None) -> tuple[np.ndarray, Numbers]:
-    names, values = parse_numbers(read_sheet(path).rows, path.name, blank)
+    names, values = parse_numbers(read_rows(path), path.name, blank)
     wavelengths = values[:, 0] * nanometres_per_unit(None, values[:, 0])
     order = np.argsort(wavelengths)
     if values.shape[1] < 2 or len(values) < 3 or not np.diff(wavelengths[order]).all():

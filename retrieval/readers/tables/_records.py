@@ -1,5 +1,6 @@
 """A table with named columns, such as field measurements."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,20 +11,29 @@ import numpy as np
 from retrieval.errors import InputError
 from retrieval.readers.text import (
     Row,
+    Sheet,
     check_decimal_marks,
-    even_cells,
     is_blank,
+    is_comment,
     read_sheet,
     to_number,
 )
 
+from ._body import Body, filled_width
+from ._faults import NAMED_FAULTS, Faults, fault_note
+
 _FILL = (-999, -9999)
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub|overall)[ -]?)?(totals?|sum|mean|average|avg|median|st(d|d?\.? ?dev))[.:]?"
+)
 
 
 class Records(NamedTuple):
     names: list[str]
     rows: list[Row]
     origin: str
+    assumptions: list[str]  # grows as columns are read
+    misfits: frozenset[int] = frozenset()  # lines whose cells may be shifted
 
     @classmethod
     def of(cls, entries: Sequence[Mapping[str, object]], origin: str) -> "Records":
@@ -32,7 +42,7 @@ class Records(NamedTuple):
             Row(n, [str(entry.get(name, "")) for name in names])
             for n, entry in enumerate(entries, 1)
         ]
-        return cls(names, rows, origin)
+        return cls(names, rows, origin, [])
 
     def keys(self, name: str) -> list[str]:
         """A column's cells, with numbers in one spelling."""
@@ -40,40 +50,59 @@ class Records(NamedTuple):
         return [cell if (value := to_number(cell)) is None else repr(value) for cell in cells]
 
     def numbers(self, name: str) -> np.ndarray:
-        """NaN where a cell is blank."""
-        cells = [row.cells[self.names.index(name)] for row in self.rows]
+        """NaN where a cell holds no number."""
+        column = self.names.index(name)
+        cells = ["" if row.line in self.misfits else row.cells[column] for row in self.rows]
         check_decimal_marks(cells, self.origin)
-        values = [np.nan if is_blank(cell) else to_number(cell) for cell in cells]
-        if None in values:
-            place = values.index(None)
+        numbers = np.array([to_number(cell) for cell in cells], dtype=float)
+        faulty = [
+            f"line {row.line} has {cell[:30]!r}"
+            for row, cell, number in zip(self.rows, cells, numbers, strict=True)
+            if np.isnan(number) and not is_blank(cell)
+        ]
+        if faulty and np.isnan(numbers).all():
             raise InputError(
-                f"Line {self.rows[place].line} of {self.origin} has {cells[place][:30]!r} under "
-                f"{name}, where a number belongs: correct or empty it."
+                f"{self.origin} has no number under {name} ({faulty[0]}): correct that column."
             )
-        numbers = np.array(values, dtype=float)
+        if faulty:
+            outcome = f"in {self.origin}, a cell under {name} that is no number was passed over"
+            self.assumptions.append(fault_note(outcome, faulty[:NAMED_FAULTS], len(faulty)))
         return np.where(np.isin(numbers, _FILL), np.nan, numbers)
 
 
 def read_records(path: Path) -> Records:
-    """The header is the first row, after any titles, that fills most of the table's columns."""
-    rows = read_sheet(path).rows
-    width = max(Counter(len(row.cells) for row in rows).most_common(1), default=(0, 0))[0]
-    filled = [sum(map(bool, row.cells)) if len(row.cells) >= width - 1 else 0 for row in rows]
-    first = next(
-        (
-            i
-            for i, count in enumerate(filled)
-            if count > min(1, max(filled) - 1) and 2 * count >= max(filled)
-        ),
-        None,
-    )
-    if first is None or first + 1 == len(rows):
-        raise InputError(f"{path.name} needs a row of column names, and rows of values below it.")
-    names = rows[first].cells
-    body = [row for row in rows[first + 1 :] if row.cells != names]
-    while not names[-1]:
-        names = names[:-1]
-    cells = even_cells(body, len(names), path.name)
-    return Records(
-        names, [Row(row.line, each) for row, each in zip(body, cells, strict=True)], path.name
-    )
+    sheet, faults = read_sheet(path), Faults()
+    body = Body(sheet, _header(sheet))
+    rows, misfits = [], set()
+    for row, fits in body.rows(faults):
+        # An index, whose column has no name, may stand before the word.
+        word = next(filter(None, row.cells[not body.names[0] and row.cells[0].isdigit() :]), "")
+        if _SUMMARY.fullmatch(word):
+            faults.add("a row that sums up others is no plot", f"line {row.line} ({word})")
+            continue
+        rows.append(row)
+        misfits |= set() if fits else {row.line}
+    if not rows:
+        raise InputError(f"{path.name} has only totals: give a row for each plot.")
+    notes = [f"in {path.name}, {note}" for note in (*body.assumptions, *faults.notes())]
+    names = body.names[: filled_width(body.names)]
+    return Records(names, rows, path.name, sheet.assumptions + notes, frozenset(misfits))
+
+
+def _header(sheet: Sheet) -> Row:
+    """The first row, after any titles and comments, that fills most of the table's columns."""
+    shapes = [(len(row.cells), sum(map(bool, row.cells)), row.cells[0]) for row in sheet.rows()]
+    widths = Counter(width for width, _, first in shapes if not is_comment(first))
+    usual = max(widths.most_common(1), default=(0, 0))[0]
+    filled = [count if width >= usual - 1 else 0 for width, count, _ in shapes]
+    most = max(filled, default=0)
+    commented = None
+    for row, count in zip(sheet.rows(), filled[:-1], strict=False):
+        if count > min(1, most - 1) and 2 * count >= most:
+            if not is_comment(row.cells[0]):
+                is_data = any(to_number(cell) is not None for cell in row.cells[:3])
+                return commented if commented and is_data else row
+            commented = Row(row.line, [row.cells[0].lstrip("#/% ") or "#", *row.cells[1:]])
+    if commented:
+        return commented
+    raise InputError(f"{sheet.name} needs a row of column names, and rows of values below it.")

@@ -1,26 +1,22 @@
 """Text files and workbooks as people save them."""
 
-from ._text import (
-    WORKBOOKS,
-    Row,
-    check_decimal_marks,
-    decode,
-    even_cells,
-    is_blank,
-    is_comment,
-    read_sheet,
-    read_text,
-    to_number,
-)
+from ._cells import DecimalMarks, check_decimal_marks, is_blank, is_comment, to_number
+from ._column import Column
+from ._sheet import WORKBOOKS, Sheet, read_rows, read_sheet
+from ._splitting import Row
+from ._text import decode, read_text
 
 __all__ = [
     "WORKBOOKS",
+    "Column",
+    "DecimalMarks",
     "Row",
+    "Sheet",
     "check_decimal_marks",
     "decode",
-    "even_cells",
     "is_blank",
     "is_comment",
+    "read_rows",
     "read_sheet",
     "read_text",
     "to_number",

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from rasterio import warp
 
+from retrieval.field import pair_up, score
 from tests.scenes import CRS, SUN, counts, read, write_geotiff
 
 RESULT = (
@@ -75,3 +76,25 @@ def test_plots_and_true_maps_meet_the_right_pixels(command, refused, tmp_path):
     Path("far.csv").write_text("x,y,lai\n13,52,1\n")
     assert "check the coordinates" in refused("validate", "maps", "--truth", "far.csv")
     assert "--crs" in refused("validate", "maps", "--truth", "far.csv", "--crs", "nonsense")
+
+
+@pytest.mark.parametrize(
+    ("truth", "note"),
+    [
+        ("plot,lai\na,1\nb,2\nc,3\nTotal,6\n", "line 5 (Total)"),
+        ('plot,lai,note\na,1,"wet\nb,2,\nc,3,\n', "never closed"),
+        ("# by A, 2024\nplot,lai\na,1\n# b was hard, and wet\nb,2 # twice\nc,3\n", None),
+        ('"plot" "lai"\n"1" "a" 1\n"2" "b" 2\n"3" "c" 3\n', "one cell short"),
+        (",plot,lai\n0,a,1\n1,b,2\n2,c,3\n3,Mean,2\n", "line 5 (Mean)"),
+        ("plot,lai\na,1\nb,2\nc,3\nd,#DIV/0!\n", "line 5 has '#DIV/0!'"),
+        ("plot,lai\na,1\nb,2\nc,3\ne,4,5\n", "line 5 has 3 cells"),
+    ],
+)
+def test_untidy_measurements_give_the_clean_pairs(tmp_path, truth, note):
+    (tmp_path / "result.csv").write_text(RESULT)
+    (tmp_path / "truth.csv").write_text(truth)
+    notes = []
+    pairs = pair_up(tmp_path / "result.csv", tmp_path / "truth.csv", {}, None, notes)["lai"]
+    assert pairs.complete().truth.tolist() == [1, 2, 3]
+    assert (score(pairs).bias, score(pairs).without_result) == (1, 0)
+    assert [note in each for each in notes] == [True] * bool(note)

@@ -39,6 +39,23 @@ def test_wavelength_lists(saved, text):
     assert widths.tolist() == [10, 12]
 
 
+@pytest.mark.parametrize(
+    ("text", "centres"),
+    [
+        ("479.545\n560\n665.125\n", [479.545, 560, 665.125]),
+        ("480,5.125\n560,6.250\n", [480, 560]),
+        ('centre\n560.5\n"1,613.7"\n', [560.5, 1613.7]),
+    ],
+)
+def test_three_decimals_are_no_thousands(saved, text, centres):
+    assert read_wavelengths(saved(text))[0].tolist() == centres
+
+
+def test_thousands_among_hundreds_stay_ambiguous(saved):
+    with pytest.raises(InputError, match="thousands"):
+        read_wavelengths(saved("490\n865\n1.610\n"))
+
+
 @pytest.mark.parametrize("body", [CURVES, CURVES.replace(",", ", "), f"nm,-,-\n{CURVES}"])
 def test_response_curves(saved, body):
     responses = read_responses(saved(f"wavelength,blue,green\n{body}"))

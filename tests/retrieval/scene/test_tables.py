@@ -84,7 +84,7 @@ def test_every_way_of_saving_gives_the_clean_table(tmp_path, variant):
     np.testing.assert_array_equal(spectra.reflectance, SPECTRA.astype(np.float32))
     np.testing.assert_array_equal(spectra.angles[:, 0], 30.5 + np.arange(5))
     assert spectra.table.other_names == ["plot", "sun_zenith"]
-    assert spectra.table.other_cells == [row[:2] for row in rows()[1:]]
+    assert transposed(spectra.table.others) == [tuple(row[:2]) for row in rows()[1:]]
 
 
 def test_the_result_has_a_row_for_each_spectrum(command, refused, tmp_path):
@@ -112,6 +112,21 @@ def test_the_result_has_a_row_for_each_spectrum(command, refused, tmp_path):
     assert "--overwrite" in refused("invert", "a.csv", "-o", "result.csv")
     assert "also an input" in refused("invert", "a.csv", "-o", "a.csv", "--overwrite")
     assert "-o maps.csv" in refused("invert", "a.csv", "-o", "maps")
+
+
+def test_a_fault_costs_only_its_row(command, tmp_path):
+    command("invert", save(tmp_path / "clean.csv", rows()), "-o", "twin.csv")
+    table = rows()
+    table[1][1], table[2][1], table[3] = "", "95", table[3][:9]
+    table[4][0] = "d;=1+1"
+    command("invert", save(tmp_path / "a.csv", table), "-o", "result.csv")
+    result, twin = pd.read_csv("result.csv"), pd.read_csv("twin.csv")
+    assert list(result["flags"]) == [Flag.NO_DATA] * 3 + [0, 0]
+    np.testing.assert_allclose(result["lai_mean"][3:], twin["lai_mean"][3:], rtol=0.05)
+    assert '\n"d;=1+1",33.5,' in Path("result.csv").read_text("utf-8")
+    notes = " ".join(json.loads(Path("result.run.json").read_text())["assumptions"])
+    assert "line 2 has none; line 3 has 95" in notes
+    assert "line 4 has 9 cells" in notes
 
 
 def test_bands_by_name_and_by_list(tmp_path):
@@ -147,13 +162,13 @@ def changed(row, column, cell):
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        (changed(2, 4, "0.0x1"), "line 3 of a.csv, band 520 has '0.0x1'"),
         (changed(0, 3, "450"), "two columns for the band 450"),
-        (changed(2, 1, ""), "line 3 of a.csv, the sun zenith is empty"),
-        (changed(2, 1, "95"), "below the horizon"),
-        (changed(2, 1, "noon"), "'noon'"),
+        (changed(1, 1, "")[:2], "gives no spectrum a sun zenith"),
+        (changed(1, 1, "95")[:2], "below the horizon"),
+        (changed(1, 1, "noon")[:2], "gives no spectrum a sun zenith"),
         (changed(0, 1, "x"), "no sun angle"),
-        ([*rows()[:5], rows()[5][:9]], "Line 6 of a.csv has 9 cells"),
+        ([rows()[0], rows()[5][:9]], "line 2 has 9 cells"),
+        ([rows()[0], *([*row, "0.5"] for row in rows()[1:])], "give every column a name"),
         (rows()[:1], "no rows below"),
         ([["a", "b"], [1, 2]], "wavelengths"),
         (

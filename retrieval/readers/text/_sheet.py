@@ -1,0 +1,90 @@
+"""The rows of a text file or workbook, to be gone through without holding them all."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from retrieval.errors import InputError
+
+from ._cells import tidied
+from ._splitting import Row, split_lines
+from ._text import LARGEST_BYTES, find_encoding, opened, read_lines, read_text, split_rows
+
+WORKBOOKS = (".xlsx", ".xlsm")
+
+
+class Sheet(NamedTuple):
+    name: str
+    all_rows: Callable[[], Iterator[Row]]  # with those that hold only delimiters
+    assumptions: list[str]
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not empty, with their cells trimmed."""
+        return (row for row in self.all_rows() if any(row.cells))
+
+
+def read_sheet(path: Path) -> Sheet:
+    if path.suffix.lower() in WORKBOOKS:
+        return _read_workbook(path)
+    with opened(path) as file:
+        codec, assumption = find_encoding(file, path.name)
+    return Sheet(
+        path.name,
+        lambda: split_lines(read_lines(path, codec), path.name),
+        [assumption] if assumption else [],
+    )
+
+
+def read_rows(path: Path) -> list[Row]:
+    """All of a short file."""
+    if path.suffix.lower() in WORKBOOKS:
+        return list(_read_workbook(path).rows())
+    return split_rows(read_text(path).text, path.name)
+
+
+def _read_workbook(path: Path) -> Sheet:
+    import openpyxl
+
+    with opened(path) as file, warnings.catch_warnings(action="ignore"):
+        try:
+            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > LARGEST_BYTES:
+                raise ValueError("over 1 GB unpacked")
+            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {sheet.title: _packed_rows(sheet) for sheet in workbook.worksheets}
+        except Exception as error:  # openpyxl lets through whatever its parsers raise.
+            raise InputError(
+                f"{path} is not a readable workbook ({error}): save it as CSV."
+            ) from None
+    widths = {
+        title: 1 + max(row.count("\0") for row in rows.values())
+        for title, rows in sheets.items()
+        if rows
+    }
+    if not widths:
+        return Sheet(path.name, lambda: iter(()), [])
+    title = max(widths, key=lambda each: widths[each] * len(sheets[each]))
+    packed, width = sheets[title], widths[title]
+
+    def rows() -> Iterator[Row]:
+        for line, row in packed.items():
+            cells = row.split("\0")
+            yield Row(line, cells + [""] * (width - len(cells)))
+
+    note = f"of the sheets of {path.name}, only the largest, {title!r}, was read"
+    return Sheet(path.name, rows, [note] if len(widths) > 1 else [])
+
+
+def _packed_rows(sheet: Any) -> dict[int, str]:
+    """Each row as one string, which takes a tenth of the room of its cells."""
+    sheet.reset_dimensions()
+    rows = ("\0".join(map(_cell_text, values)) for values in sheet.iter_rows(values_only=True))
+    return {line: row for line, row in enumerate(rows, 1) if row.strip("\0")}
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return value.isoformat().removesuffix("T00:00:00")
+    return "" if value is None else tidied(str(value))
