@@ -1,7 +1,6 @@
 """Results as a CSV file, one row a spectrum."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -40,11 +39,12 @@ def writing_table(
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
     plain = all(column.name.isascii() and column.is_ascii() for column in carried)
     columns = [map(_field, column) for column in carried]
+    template = ",".join(["%.6g"] * len(names))
 
     def write(layers: np.ndarray) -> None:
         for results in layers.T:
-            figures = ["" if math.isnan(value) else f"{value:.6g}" for value in results.tolist()]
-            file.write(",".join([next(cells) for cells in columns] + figures) + "\n")
+            figures = (template % tuple(results.tolist())).replace("nan", "")
+            file.write(",".join([*map(next, columns), figures]) + "\n")
 
     with (
         replacing(path) as partial,

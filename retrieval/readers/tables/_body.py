@@ -12,6 +12,7 @@ from ._faults import Faults
 
 _SAMPLED_ROWS = 200
 _IDENTIFIER = re.compile(r"(?i)(plot|sample|site|point|spectrum)?[ _.]?(id|name|no)?")
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|-?|%|°|deg(rees?)?|units?|[nuµμ]m|\w+/c?m[2²]")
 
 
 def filled_width(cells: list[str]) -> int:
@@ -95,6 +96,9 @@ class Body:
                 empty += [row.line] * keep_empty
                 continue
             if is_remark(row.cells, named):
+                continue
+            if not (any_fit or first_misfit) and all(map(_UNIT.fullmatch, row.cells)):
+                faults.add("a row of units was passed over", f"line {row.line}")
                 continue
             yield from ((Row(line, [""] * width), True) for line in empty)
             empty.clear()

@@ -90,10 +90,10 @@ def _follows_an_index(listing: Listing) -> bool:
 def _is_index(listing: Listing, column: int) -> bool:
     """Whether a leading column counts or names the bands."""
     cells = [listing.outlines[place].start[column] for place in listing.family.places]
-    if all(cell.isdecimal() for cell in cells):
-        steps = np.diff([float(cell) for cell in cells])
-        return bool((steps > 0).all() and np.median(steps) == 1)
-    return all(to_number(cell) is None for cell in cells)
+    numbers = np.array([to_number(cell) for cell in cells], float)
+    steps = np.diff(numbers)
+    counts = (numbers % 1 == 0).all() and (steps > 0).all() and np.median(steps) == 1
+    return bool(counts or (column < listing.column and np.isnan(numbers).all()))
 
 
 def read_by_columns(sheet: Sheet, listing: Listing) -> Table:
@@ -114,7 +114,7 @@ def read_by_columns(sheet: Sheet, listing: Listing) -> Table:
             assembly.faults.check_quotes(row)
 
     spectral, fwhm = np.ones(width, bool), None
-    spectral[: listing.column] = [not _is_index(listing, c) for c in range(listing.column)]
+    spectral[:_LEADING] = [not _is_index(listing, c) for c in range(min(_LEADING, width))]
     spectral[listing.column] = False
     for _, cells in itertools.islice(fitted(), len(above)):
         for column, cell in enumerate(cells[:width]):
@@ -149,9 +149,11 @@ def read_by_columns(sheet: Sheet, listing: Listing) -> Table:
             name = "spectrum" if not label or WAVELENGTH_HEADING.fullmatch(label) else label
             taken = any(column.name == name for column in others.values())
             others[place] = Column("" if taken else name, itertools.compress(cells, spectral))
+            if line == max(above):
+                assembly.check_label(others[place], label, blank_is_damage=place > 0)
         elif fits and (layer_role(label) or (line > last_line and not is_comment(cells[0]))):
             others[place] = Column(label, itertools.compress(cells, spectral))
-            assembly.check_label(others[place])
+            assembly.check_label(others[place], label)
         elif not is_comment(cells[0]) or (fits and not all(map(_is_text, cells))):
             assembly.faults.add(
                 "a line without a readable wavelength was passed over",

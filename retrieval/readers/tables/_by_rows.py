@@ -54,7 +54,7 @@ def read_by_rows(sheet: Sheet, header: Row, family: Family) -> Table:
             column.extend(row.cells[place] for row, _ in batch)
     for place, column in others.items():
         if bands[0] - 1 <= place <= bands[-1] + 1:
-            assembly.check_label(column, blank_is_damage=place > 0)
+            assembly.check_label(column, column.name, blank_is_damage=place > 0)
         if "fwhm" in column.name.lower() and WIDTH_HEADING.fullmatch(column.name):
             _take_one_width(assembly, column, len(bands))
     values = assembly.values().reshape(-1, len(bands))

@@ -139,7 +139,7 @@ def read_long(sheet: Sheet, layout: LongLayout, hints: Hints) -> Table:
         start += len(batch)
     for place, (name, entries) in enumerate(melted.items(), len(body.names)):
         others[place] = Column(name, (entries.get(row, "") for row in range(len(firsts))))
-        assembly.check_label(others[place])
+        assembly.check_label(others[place], name)
 
     # Rows that are no bands go to a spare last column.
     values = np.full((len(firsts), len(family.places) + 1), np.nan)

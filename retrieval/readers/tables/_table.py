@@ -73,13 +73,11 @@ class Assembly:
         """In the order in which they were added."""
         return np.frombuffer(self._values)
 
-    def check_label(self, column: Column, blank_is_damage: bool = True) -> None:
+    def check_label(self, column: Column, label: str, blank_is_damage: bool = True) -> None:
         """Tell of a column among the bands that may be one whose label is damaged."""
-        damaged = _DAMAGED_LABEL.search(column.name) or (blank_is_damage and is_blank(column.name))
+        damaged = _DAMAGED_LABEL.search(label) or (blank_is_damage and is_blank(label))
         if damaged and any(to_number(cell) is not None for cell in column):
-            self.assumptions.append(
-                f"the values under {column.name[:30]!r} were not taken as a band"
-            )
+            self.assumptions.append(f"the values under {label[:30]!r} were not taken as a band")
 
     def table(
         self, values: np.ndarray, place: Callable[[int], str], others: dict[int, Column]

@@ -45,7 +45,7 @@ def is_blank(cell: str) -> bool:
 
 
 def is_comment(cell: str) -> bool:
-    return cell.startswith(("#", "//", "% ")) and not _SPREADSHEET_ERROR.fullmatch(cell)
+    return cell.startswith(("#", "//", "% ", "```")) and not _SPREADSHEET_ERROR.fullmatch(cell)
 
 
 class DecimalMarks:

@@ -15,8 +15,8 @@ _SNIFFED_LINES = 200
 _SNIFFED_CHARACTERS = 500_000
 _MOST_LINES_A_CELL = 200
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?')
-_ENVI_PLOT = "ENVI ASCII Plot File"
-_ENVI_COLUMN = re.compile(r"\s*Column [0-9]+:(.*?)(~~[0-9]+.*)?")
+_ENVI_PLOT = re.compile(r"\s*ENVI\sASCII\sPlot\sFile")
+_ENVI_COLUMN = re.compile(r"\s*Column\s+[0-9]+:(.*?)(~~[0-9]+.*)?")
 
 
 class Row(NamedTuple):
@@ -35,7 +35,7 @@ def split_lines(lines: Iterable[str], name: str) -> Iterator[Row]:
         if size >= _SNIFFED_CHARACTERS:
             break
     try:
-        if head and head[0].startswith(_ENVI_PLOT):
+        if head and _ENVI_PLOT.match(head[0]):
             yield from _envi_plot(itertools.chain(head, lines))
             return
         if head and (hint := _EXCEL_HINT.fullmatch(head[0])):

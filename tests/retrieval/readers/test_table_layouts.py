@@ -41,6 +41,9 @@ ENVI = "ENVI ASCII Plot File [Mon Jun 12 10:00:00 2023]\nColumn 1: X Axis\n" + "
 LAYOUTS = {
     "index": WIDE.reset_index().to_csv(),
     "index of columns": TALL.reset_index().to_csv(),
+    "index of decimals": TALL.reset_index().rename(index=float).to_csv(),
+    "units": inserted(WIDE.to_csv(), 1, ",-" * 7),
+    "units in long": inserted(LONG.to_csv(index=False), 1, ",nm,(-)"),
     "two indices": TALL.reset_index().reset_index(names="Unnamed: 0").to_csv(),
     "transposed": WIDE.T.to_csv(),
     "transposed with index": WIDE.reset_index().T.to_csv(),
@@ -126,10 +129,12 @@ def test_a_bad_cell_costs_only_itself(read, frame):
     assert "'#VALUE!'" in table.assumptions[-1]
 
 
-def test_a_bad_label_costs_only_its_band(read):
-    table = read(TALL.to_csv().replace("664.6", "#REF!"))
-    np.testing.assert_array_equal(table.values, np.delete(VALUES, 2, axis=1))
-    assert "line 4 has '#REF!'" in table.assumptions[0]
+@pytest.mark.parametrize("band", [0, 2, 6])
+@pytest.mark.parametrize("label", ["#REF!", "NA", ""])
+def test_a_bad_label_costs_only_its_band(read, band, label):
+    table = read(TALL.to_csv().replace(str(CENTRES[band]), label))
+    np.testing.assert_array_equal(table.values, np.delete(VALUES, band, axis=1))
+    assert repr(label) in table.assumptions[0]
 
 
 @pytest.mark.parametrize("layout", ["unnamed rows", "last column"])

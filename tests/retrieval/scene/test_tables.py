@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from retrieval import Flag, InputError
 from retrieval.config._loading import load_config
+from retrieval.runs import LocalThreads
 from retrieval.scene._spectra import open_table
 from tests.scenes import CENTRES, SUN, counts
 
@@ -127,6 +128,20 @@ def test_a_fault_costs_only_its_row(command, tmp_path):
     notes = " ".join(json.loads(Path("result.run.json").read_text())["assumptions"])
     assert "line 2 has none; line 3 has 95" in notes
     assert "line 4 has 9 cells" in notes
+
+
+def test_parts_that_finish_out_of_order_are_written_in_order(command, tmp_path, monkeypatch):
+    Path("parts.toml").write_text("[pixels]\nchunk_size = 1\n")
+    arguments = "invert", save(tmp_path / "a.csv", rows()), "--config", "parts.toml", "-o"
+    command(*arguments, "twin.csv")
+
+    def backwards(self, work, items, keep):
+        for item in reversed(items):
+            keep(item, work(item))
+
+    monkeypatch.setattr(LocalThreads, "run", backwards)
+    command(*arguments, "result.csv")
+    assert Path("result.csv").read_bytes() == Path("twin.csv").read_bytes()
 
 
 def test_bands_by_name_and_by_list(tmp_path):
