@@ -1,7 +1,9 @@
 """The peak memory of a table's whole run, as a multiple of the file's size.
 
 Each run has a process of its own, in which constant results stand in for the sampler. The
-baseline is that process's peak on ten spectra of the same bands. The peer is ``pandas.read_csv``.
+baseline is that process's peak on ten spectra of the same bands.
+Reading is also measured alone, because building the emulator raises the baseline of a whole run
+and so hides part of its peak. The peer is ``pandas.read_csv``.
 """
 
 import multiprocessing
@@ -19,6 +21,7 @@ import pandas as pd
 from retrieval.config import load_config
 from retrieval.inversion import Inverter
 from retrieval.runs import RunOptions, invert_table
+from retrieval.scene import open_table
 from retrieval.variables import STATISTICS
 
 from ._harness import SUN_ZENITH, is_quick, print_header, print_row
@@ -65,6 +68,10 @@ def _run(path: Path) -> None:
         invert_table(path, path.with_name("result.csv"), load_config(sun_zenith=given), options)
 
 
+def _read(path: Path) -> None:
+    open_table(path, load_config())
+
+
 def _peak_after(work: Callable[[Path], object], path: Path) -> int:
     work(path)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -86,18 +93,17 @@ def measure(title: str, megabytes: int) -> None:
         _apart(write_spectra, large, centres, layout, int(megabytes * 1e6 / spectrum_bytes))
         _apart(_run, small)  # Compiles.
         size = large.stat().st_size
-        # pandas needs minutes and gigabytes for a million columns.
-        works = (
-            [_run] if (len(centres), layout) == (len(_NARROW), "columns") else [_run, pd.read_csv]
-        )
+        # pandas is spared the table of a million columns.
+        spared = layout == "columns" and len(centres) == len(_NARROW)
+        works = [_run, _read] if spared else [_run, _read, pd.read_csv]
         growth = [_apart(_peak_after, w, large) - _apart(_peak_after, w, small) for w in works]
     ratios = [f"{each / size:.1f}" for each in growth]
-    print_row(title, f"{size / 1e6:.0f}", *[*ratios, "-"][:2])
+    print_row(title, f"{size / 1e6:.0f}", *[*ratios, "-"][:3])
 
 
 def main() -> None:
     megabytes = 30 if is_quick(__doc__) else 100
-    print_header(["Table", "MB", "Whole run ÷ size", "pandas.read_csv ÷ size"])
+    print_header(["Table", "MB", "Whole run ÷ size", "Reading ÷ size", "pandas.read_csv ÷ size"])
     for title in TABLES:
         measure(title, megabytes)
 
