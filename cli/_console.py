@@ -73,6 +73,11 @@ class ConsoleProgress(Progress):
         return f"{status}, {rate:,.0f} a second, {left} left"
 
 
+class _OnlyWarnings(Progress):
+    def warn(self, message: str) -> None:
+        print(f"Warning: {message}", file=sys.stderr)
+
+
 class _Notices(logging.Handler):
     """Passes on what the library logs. Compiling comes in several goes, but is told of once."""
 
@@ -93,7 +98,7 @@ class _Notices(logging.Handler):
 
 @contextlib.contextmanager
 def console(quiet: bool = False) -> Iterator[Progress]:
-    progress = Progress() if quiet else ConsoleProgress()
+    progress = _OnlyWarnings() if quiet else ConsoleProgress()
     notices = _Notices(progress)
     with contextlib.ExitStack() as stack:
         for logger in map(logging.getLogger, _LOGGERS):

@@ -11,13 +11,16 @@ def info(
 ) -> None:
     """Show how an input will be read, and where each fact comes from."""
     from retrieval.config import config_from_arguments
+    from retrieval.errors import Doubt, listed_notes
     from retrieval.scene import describe_reading, open_input
 
     opened = open_input(input, config_from_arguments(given))
     if given["as_json"]:
-        facts = {"input": str(input), **opened.decisions, "assumptions": list(opened.assumptions)}
+        facts = {"input": str(input), **opened.decisions, **listed_notes(opened.assumptions)}
         print(json.dumps(facts, indent=1))
         return
-    notes = (("note", assumption) for assumption in opened.assumptions)
+    notes = (
+        ("WARNING" if isinstance(each, Doubt) else "note", each) for each in opened.assumptions
+    )
     for label, text in (("input", input), *describe_reading(opened.decisions), *notes):
         print(f"{label:<17} {text}")

@@ -148,5 +148,8 @@ CHUNKS = (
     _switch("Running", "resume", "Go on with an unfinished run.", "--resume"),
 )
 OVERWRITE = (_switch("Running", "overwrite", "Replace an existing output.", "--overwrite"),)
-WRITING = (*OVERWRITE, _switch("Running", "quiet", "Print nothing but errors.", "--quiet", "-q"))
+WRITING = (
+    *OVERWRITE,
+    _switch("Running", "quiet", "Print only warnings and errors.", "--quiet", "-q"),
+)
 JSON = (_switch("Options", "as_json", "Print JSON.", "--json"),)

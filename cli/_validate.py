@@ -39,7 +39,10 @@ def validate(
         check_figure_name(output)
     for path in filter(None, (result, truth)):
         refuse_other_kind(File(path))
-    pairs = pair_up(result, truth, dict(pair.split("=", 1) for pair in column or ()), crs)
+    notes: list[str] = []
+    pairs = pair_up(result, truth, dict(pair.split("=", 1) for pair in column or ()), crs, notes)
+    for note in notes:
+        typer.echo(f"Note: {note}.", err=True)
     usual = result / "validation.png" if result.is_dir() else result.with_suffix(".validation.png")
     check_new_file(output or usual, given["overwrite"] or not output)
     draw_scatter(pairs, output or usual)

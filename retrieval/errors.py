@@ -1,5 +1,17 @@
-"""The exceptions that the package raises on purpose."""
+"""How the package refuses or doubts its input."""
+
+from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Input or settings that cannot be used. The message names the cause and the cure."""
+
+
+class Doubt(str):
+    """An assumption that may well make the results wrong, and is shown as a warning."""
+
+
+def listed_notes(notes: Iterable[str]) -> dict[str, list[str]]:
+    """As they are recorded: all of them, and again those that are doubts."""
+    notes = list(notes)
+    return {"assumptions": notes, "warnings": [each for each in notes if isinstance(each, Doubt)]}

@@ -111,7 +111,7 @@ def _reprojected(source: CRS | str, target: CRS | str, x: np.ndarray, y: np.ndar
     except (CRSError, CPLE_BaseError) as error:
         raise InputError(
             f"The coordinates {x.flat[0]:g}, {y.flat[0]:g} cannot be taken from {source} to "
-            f"{target} ({error}): check them and their CRS (--crs)."
+            f"{target} ({error}): check them and their CRS (for plots, --crs)."
         ) from None
 
 

@@ -2,8 +2,9 @@
 
 import functools
 import os
-from collections.abc import Callable, Hashable, Sequence
-from pathlib import Path
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import dask
@@ -11,8 +12,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from prosail_emulation.inputs import user_path
 from retrieval.config import Config, ConfigSource, config_from_arguments
-from retrieval.grid import Window
+from retrieval.errors import Doubt
+from retrieval.grid import Grid, Window
 from retrieval.inversion import EmulatorSource, Inverter, build_emulator, build_prior
 from retrieval.outputs import FinishedRun
 from retrieval.outputs.datasets import (
@@ -23,13 +26,20 @@ from retrieval.outputs.datasets import (
     maps_dataset,
     window_of,
 )
-from retrieval.readers.cubes import arranged, cube_of, read_cube, response_text
-from retrieval.readers.facts import placed
-from retrieval.runs import invert_window, probed, run_settings
+from retrieval.readers.cubes import (
+    ArraySource,
+    arranged,
+    cube_of,
+    geolocation,
+    read_cube,
+    response_text,
+)
+from retrieval.readers.facts import Product, placed
+from retrieval.runs import invert_window, joined, misfit_doubts, probed, run_settings
 from retrieval.scene import (
     Pixels,
     Scene,
-    check_brightness,
+    check_late,
     open_path,
     require_sun,
     sample_spectra,
@@ -41,6 +51,7 @@ from retrieval.variables import layer_slices
 FilePath: TypeAlias = str | os.PathLike[str]
 
 _OPENED = "opened_by"
+_ORIGIN = "the scene"
 
 
 def open_scene(
@@ -73,7 +84,7 @@ def open_scene(
         InputError: The file or an option cannot be used.
     """
     settings = config_from_arguments(locals())
-    return _as_array(open_path(Path(path), settings), settings.pixels.chunk_size)
+    return _as_array(_warned(open_path(user_path(path), settings)), settings.pixels.chunk_size)
 
 
 def invert(
@@ -83,6 +94,9 @@ def invert(
     preset: str | None = None,
     emulator: EmulatorSource = None,
     exact: bool | None = None,
+    wavelengths: FilePath | None = None,
+    sensor: str | None = None,
+    srf: FilePath | None = None,
     scale: float | None = None,
     offset: float | None = None,
     exclude: Sequence[str | tuple[float, float]] | None = None,
@@ -99,34 +113,38 @@ def invert(
 ) -> xr.Dataset:
     """The posterior of every pixel, as a lazy Dataset that runs on dask's current scheduler.
 
-    ``scene`` comes from :func:`open_scene`, or is any image with a ``wavelength`` coordinate, or a
-    path. Each variable has the axis ``statistic``; the diagnostics and ``flags`` are plain maps.
-    All come from the same work, so compute the whole Dataset once if you need several.
+    ``scene`` comes from :func:`open_scene`, or is an image with a ``wavelength`` coordinate or
+    named bands, or a path. Each variable has the axis ``statistic``; the diagnostics and ``flags``
+    are plain maps. All come from the same work, so compute the Dataset once if you need several.
 
     Raises:
         InputError: The scene or an option cannot be used.
     """
     settings = run_settings(locals())
-    if not isinstance(scene, xr.DataArray | xr.Dataset):
-        scene = _as_array(open_path(Path(scene), settings), settings.pixels.chunk_size)
-        scale = offset = None
-    cube = arranged(cube_of(scene, "the scene") if isinstance(scene, xr.Dataset) else scene)
+    if isinstance(scene, xr.DataArray | xr.Dataset):
+        cube = arranged(cube_of(scene, _ORIGIN) if isinstance(scene, xr.Dataset) else scene)
+        product = read_cube(cube, _ORIGIN)
+        opened = settle(product, settings, _ORIGIN, sample_spectra) if product.placement else None
+    else:
+        opened = open_path(user_path(scene), settings)
+    if opened:
+        cube, scale, offset = _as_array(_warned(opened), settings.pixels.chunk_size), None, None
+        product = read_cube(cube, _ORIGIN)
     if _OPENED in cube.attrs:
         settings = _without_reading(settings, scale, offset)
-    read = settle(
-        read_cube(cube, "the scene"), settings, "the scene", None if cube.chunks else sample_spectra
-    )
+    read = _warned(settle(product, settings, _ORIGIN, None if cube.chunks else sample_spectra))
     require_sun(read.conditions.angles)
     inverter = Inverter(
         build_emulator(read.bands, settings, emulator), build_prior(settings), settings
     )
+    unread = product if cube.chunks and not opened else None
     cube = cube[:, *read.extent.slices]
-    stack, axes = _lazy_layers(cube, read, inverter), cube.dims[1:]
-    coordinates = {axis: cube[axis].variable for axis in axes if axis in cube.coords}
+    stack, axes = _lazy_layers(cube, unread, read, inverter), cube.dims[1:]
+    coordinates = _coordinates(cube, read.grid)
     return maps_dataset(
         {name: stack[layers] for name, layers in layer_slices(inverter.variables).items()},
         axes,
-        coordinates | {GRID_MAPPING: map_coordinates(read.grid)[GRID_MAPPING]},
+        coordinates,
         [*str(cube.attrs.get("assumptions", "")).splitlines(), *read.assumptions],
     )
 
@@ -137,13 +155,38 @@ def open_maps(folder: FilePath) -> xr.Dataset:
     Raises:
         InputError: The folder holds no finished run.
     """
-    return FinishedRun.open(Path(folder)).dataset()
+    return FinishedRun.open(user_path(folder)).dataset()
+
+
+def _coordinates(cube: xr.DataArray, grid: Grid) -> dict[Hashable, Any]:
+    """The cube's own, but that those which name pixels' corners move to their centres."""
+    on_map = map_coordinates(grid)
+    coordinates = {GRID_MAPPING: on_map[GRID_MAPPING], **geolocation(cube)}
+    steps = grid.transform.e, grid.transform.a
+    for axis, name, step in zip(cube.dims[1:], AXES, steps, strict=True):
+        if axis in cube.coords:
+            own = coordinates[axis] = cube[axis].variable
+            placed_by_them = grid.crs and name in on_map and own.dtype.kind in "fiu"
+            if placed_by_them and abs(own.values[0] - on_map[name][0]) > abs(step) / 4:
+                coordinates[axis] = own.copy(data=on_map[name])
+    return coordinates
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(f"{note}.", stacklevel=4)
+
+
+def _warned(scene: Scene) -> Scene:
+    _warn(scene.assumptions)
+    return scene
 
 
 def _without_reading(config: Config, scale: float | None, offset: float | None) -> Config:
     """What a configuration says of reading a file must not be applied to its result again."""
     unset = dict.fromkeys(("wavelengths", "sensor", "srf"))
-    bands = config.bands.model_copy(update=unset | {"scale": scale or 1.0, "offset": offset})
+    bands = config.bands.model_copy(update=unset | {"scale": scale or 1.0, "offset": offset or 0.0})
     pixels = config.pixels.model_copy(
         update={"window": None, "bounds": None, "product_masks": True}
     )
@@ -199,12 +242,27 @@ class _BlockReader:
 
 
 def _probe(
-    inverter: Inverter, reader: _BlockReader, *samples: np.ndarray
+    inverter: Inverter, scene: Scene, unread: Product | None, *samples: np.ndarray
 ) -> tuple[Inverter, _BlockReader]:
-    windows = sample_windows(Window(0, 0, *reader.extent.shape))
-    pixels = [reader.pixels(*pair) for pair in zip(samples, windows, strict=True)]
-    check_brightness(np.vstack([each.as_rows()[0] for each in pixels]), "the scene", "as given")
-    return probed(inverter, pixels)[0], reader
+    """``unread`` is the product of a lazy cube, whose values have not been checked yet."""
+    config, notes = inverter.config, list[str]()
+    if unread:
+        spectra = [scene.decoding.apply(each).reshape(len(each), -1).T for each in samples]
+        sure = config.bands.offset is not None
+        conditions, notes = check_late(unread, scene, config, np.vstack(spectra), sure)
+        scene = replace(scene, conditions=conditions)
+    reader = _BlockReader(scene)
+    pixels = [
+        reader.pixels(*pair) for pair in zip(samples, sample_windows(scene.whole), strict=True)
+    ]
+    inverter = probed(inverter, pixels)[0]
+    _warn(
+        [
+            *(Doubt(note) for note in notes if note not in scene.assumptions),
+            *misfit_doubts(inverter, lambda: joined(pixels)),
+        ]
+    )
+    return inverter, reader
 
 
 def _invert_block(
@@ -214,7 +272,9 @@ def _invert_block(
     return invert_window(inverter, reader.pixels(raw, window), window)
 
 
-def _lazy_layers(cube: xr.DataArray, scene: Scene, inverter: Inverter) -> da.Array:
+def _lazy_layers(
+    cube: xr.DataArray, unread: Product | None, scene: Scene, inverter: Inverter
+) -> da.Array:
     """The check of the emulator reads pixels, so it is the graph's first task."""
     size = inverter.config.pixels.chunk_size
     values = (
@@ -224,7 +284,9 @@ def _lazy_layers(cube: xr.DataArray, scene: Scene, inverter: Inverter) -> da.Arr
     )
     values = values.rechunk({0: -1})[scene.decoding.indices].rechunk((-1, size, size))
     samples = [values[:, *window.slices] for window in sample_windows(scene.whole)]
-    prepare = functools.partial(_probe, inverter, _BlockReader(scene))
+    # The task needs no pixels but its samples, and an array in memory must not travel with it.
+    outline = ArraySource(xr.Variable(cube.dims, np.zeros((0, 0, 0))))
+    prepare = functools.partial(_probe, inverter, replace(scene, cube=outline), unread)
     prepared = dask.delayed(prepare, pure=False)(*samples)
     depth = layer_slices(inverter.variables)["flags"].stop
     meta = np.zeros((0, 0, 0), np.float32)

@@ -36,6 +36,7 @@ _OUR_FILES |= {RECORD_FILE, EMULATOR_FILE, QUICKLOOK_FILE, REPORT_FILE, REPORT_D
 class Begun(NamedTuple):
     emulator: Emulator
     check: EmulatorCheck
+    package_version: str | None
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
@@ -115,7 +116,11 @@ class OutputFolder:
         if not plan:
             return None
         try:
-            return Begun(Emulator.load(self._work / EMULATOR_FILE), EmulatorCheck(**plan["check"]))
+            return Begun(
+                Emulator.load(self._work / EMULATOR_FILE),
+                EmulatorCheck(**plan["check"]),
+                plan.get("package_version"),
+            )
         except ModelInputError:
             raise InputError(
                 f"The run in {self._path} cannot be resumed, as its emulator is missing or "

@@ -8,6 +8,7 @@ from typing import Any
 
 from prosail_emulation.emulator import basis_of
 from retrieval.config import FILE_SETTINGS, Config, files_of
+from retrieval.errors import listed_notes
 from retrieval.inversion import EmulatorCheck, Inverter
 from retrieval.version import VERSION
 
@@ -89,7 +90,7 @@ def finished_record(
     seconds: Mapping[str, float],
 ) -> dict[str, Any]:
     return plan | {
-        "assumptions": list(assumptions),
+        **listed_notes(assumptions),
         "variables": list(inverter.variables),
         "pixels": dict(counts),
         "seconds": dict(seconds),

@@ -45,6 +45,7 @@ def writing_table(
         for results in layers.T:
             figures = (template % tuple(results.tolist())).replace("nan", "")
             file.write(",".join([*map(next, columns), figures]) + "\n")
+        file.flush()  # A full disk must show before the run is recorded.
 
     with (
         replacing(path) as partial,

@@ -17,6 +17,7 @@ from retrieval.readers.formats import (
 )
 from retrieval.readers.products import (
     METADATA_NAME,
+    add_pixxel_scale,
     is_aviris_netcdf,
     is_desis,
     is_emit,
@@ -69,6 +70,7 @@ def read_product(path: Path) -> Product:
     if product.cube.shape[0] == 1:
         refuse_band_files(file.siblings(), f"{file.name} has too few bands: it lies among")
     add_named_layers(product, file.name)
+    add_pixxel_scale(product, file.name)
     return with_flight_line(product, file)
 
 

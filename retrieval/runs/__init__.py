@@ -1,6 +1,7 @@
 """What a user asks for: an image, a table, one pixel or a simulation, chunk by chunk."""
 
-from ._chunks import Job, invert_window, probe_scene, probed
+from ._chunks import Job, invert_window, joined, probe_scene, probed
+from ._diagnosis import misfit_doubts
 from ._pixel import Place, invert_pixel
 from ._progress import Progress
 from ._raster import invert_raster
@@ -23,6 +24,8 @@ __all__ = [
     "invert_raster",
     "invert_table",
     "invert_window",
+    "joined",
+    "misfit_doubts",
     "probe_scene",
     "probed",
     "run_settings",

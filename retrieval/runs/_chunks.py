@@ -10,11 +10,13 @@ import numpy as np
 from retrieval.errors import InputError
 from retrieval.grid import Window
 from retrieval.inversion import EmulatorCheck, Inverter, checked_inverter
+from retrieval.outputs import ChunkStore
 from retrieval.scene import Pixels, Scene, widening_samples
 from retrieval.variables import FLAG_LABELS, NOT_INVERTED, Flag, layer_slices
 
 _TRUE_COLOUR_NM = (650, 555, 470)
 _CACHED_REGIONS = 2
+_AFTER_INVERSION = np.uint8(Flag.POOR_FIT | Flag.LOW_ESS | Flag.AT_UPPER_BOUND)
 _CURES = {
     Flag.NO_DATA: "check the input and its angles",
     Flag.MASKED: "check --mask, or add --no-product-masks",
@@ -30,8 +32,13 @@ def invert_window(inverter: Inverter, pixels: Pixels, window: Window) -> np.ndar
 
 
 def probed(inverter: Inverter, samples: Iterable[Pixels]) -> tuple[Inverter, EmulatorCheck | None]:
+    return checked_inverter(inverter, *joined(samples))
+
+
+def joined(samples: Iterable[Pixels]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     parts = zip(*(sample.as_rows() for sample in samples), strict=True)
-    return checked_inverter(inverter, *map(np.concatenate, parts))
+    spectra, angles, masked = map(np.concatenate, parts)
+    return spectra, angles, masked
 
 
 def probe_scene(inverter: Inverter, scene: Scene) -> tuple[Inverter, EmulatorCheck]:
@@ -108,14 +115,24 @@ class Job:
     def run(self, chunk: Window) -> np.ndarray:
         """All layers; or, if no pixel was inverted, only those from the flags on."""
         pixels = self._read(chunk)
-        distances = np.abs(self.scene.bands.wavelengths[:, None] - _TRUE_COLOUR_NM)
-        colour = pixels.reflectance[distances.argmin(axis=0)]
+        colour = self._true_colour(pixels)
         if np.isnan(colour).all() and np.isnan(pixels.reflectance).all():
             flags = np.where(pixels.masked, Flag.NO_DATA | Flag.MASKED, Flag.NO_DATA)
             return np.concatenate([flags, colour], dtype=np.float32)
         layers = invert_window(self.inverter, pixels, chunk)
         skipped = (layers[-1].astype(np.uint8) & NOT_INVERTED).all()
         return np.concatenate([layers[-1:] if skipped else layers, colour])
+
+    def reads_as(self, chunk: Window, store: ChunkStore) -> bool:
+        """Do a stored chunk's colours and skipped pixels agree with the input as it is read now?"""
+        pixels, stored = self._read(chunk), store.read("flags", chunk).ravel().astype(np.uint8)
+        differing = (self.inverter.screen(*pixels.as_rows())[1] ^ stored) & ~_AFTER_INVERSION
+        colours = self._true_colour(pixels), store.read("true_colour", chunk)
+        return not differing.any() and np.allclose(*colours, atol=1e-5, equal_nan=True)
+
+    def _true_colour(self, pixels: Pixels) -> np.ndarray:
+        distances = np.abs(self.scene.bands.wavelengths[:, None] - _TRUE_COLOUR_NM)
+        return pixels.reflectance[distances.argmin(axis=0)]
 
     def _read(self, chunk: Window) -> Pixels:
         height, width = self.scene.region_shape(self.chunk_size)

@@ -11,7 +11,7 @@ from retrieval.errors import InputError
 from retrieval.grid import LONGITUDE_LATITUDE, Grid, Window
 from retrieval.inversion import Inverter, build_emulator, build_prior, checked_inverter
 from retrieval.outputs import PixelResult
-from retrieval.scene import Scene, Spectra, open_input, require_sun
+from retrieval.scene import Scene, Spectra, decode_rows, open_input, require_sun
 from retrieval.variables import DIAGNOSTICS, NOT_INVERTED, STATISTICS, Flag, layer_slices
 
 from ._progress import Progress
@@ -77,7 +77,8 @@ def _row(spectra: Spectra, place: Place) -> _Spectrum:
         raise InputError(f"Choose a table's spectrum with --row alone, from 0 to {count - 1}.")
     if spectra.decisions["sun_zenith"] is None:
         raise InputError("The table gives no sun angle: add --sun-zenith, or a column sun_zenith.")
-    rows = spectra.reflectance[[row]], spectra.angles[[row]], np.zeros(1, bool)
+    reflectance = decode_rows(spectra.decoding, spectra.table.values[[row]])
+    rows = reflectance, spectra.angles[[row]], spectra.masked[[row]]
     return _Spectrum(f"spectrum {row}", rows)
 
 

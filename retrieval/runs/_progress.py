@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from prosail_emulation import Emulator
 from retrieval.config import METHODS, Sampler
+from retrieval.errors import Doubt
 from retrieval.inversion import ERROR_LIMIT, EmulatorCheck
 
 _LONG_SECONDS = 300
@@ -26,7 +27,10 @@ class Progress:
 
     def announce(self, assumptions: Iterable[str]) -> None:
         for assumption in assumptions:
-            self.say(f"Note: {assumption}.")
+            if isinstance(assumption, Doubt):
+                self.warn(f"{assumption}.")
+            else:
+                self.say(f"Note: {assumption}.")
 
     def warn_if_slow(self, sampler: Sampler, pixels: int) -> None:
         usual = METHODS[sampler.method]

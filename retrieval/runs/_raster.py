@@ -1,6 +1,8 @@
 """The main job: an image in, a folder of maps out."""
 
+import itertools
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +25,11 @@ from retrieval.outputs import (
     plan_of,
 )
 from retrieval.scene import open_path, require_sun
-from retrieval.variables import count_flags
+from retrieval.variables import Flag, count_flags
+from retrieval.version import VERSION
 
-from ._chunks import Job, probe_scene
+from ._chunks import Job, joined, probe_scene
+from ._diagnosis import misfit_doubts
 from ._progress import Progress
 from ._report_sample import gather_report_data
 from ._running import RunOptions, Stopwatch
@@ -33,6 +37,7 @@ from ._scheduling import LocalThreads, Scheduler, scheduler_for
 
 _GDAL_CACHE_BYTES = 16_000_000
 _MOST_WRITERS = 4
+_SAMPLES, _SAMPLE_SIDE = 12, 32
 
 
 def invert_raster(path: Path, output: Path, config: Config, options: RunOptions) -> dict[str, Any]:
@@ -65,7 +70,8 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
         with folder.claimed(scene.files, inverter.emulator, check):
             store = ChunkStore(folder.chunks, scene.whole, job.chunk_size, job.layers)
             with watch.timing("inversion"):
-                resumed = _invert_chunks(job, store, scheduler, progress)
+                recheck = bool(begun and begun.package_version != VERSION)
+                resumed = _invert_chunks(job, store, recheck, scheduler, progress)
             with watch.timing("writing"):
                 maps = MapLayers(store, scene.grid, scene.placement)
                 _write_maps(maps, inverter.variables, folder.staged, path.name, options.workers)
@@ -73,12 +79,25 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
             counts: Counter[str] = Counter()
             for tile in maps.tiles():
                 counts.update(count_flags(maps.read("flags", tile)))
+            samples = map(scene.read, _windows_with_data(store))
+            doubts = misfit_doubts(inverter, lambda: joined(samples), counts)
+            progress.announce(doubts)
+            notes = [*scene.assumptions, *doubts]
             record = finished_record(
-                plan, scene.decisions, scene.assumptions, inverter, check, counts, watch.seconds
+                plan, scene.decisions, notes, inverter, check, counts, watch.seconds
             )
             record |= {"command": list(options.command), "resumed_chunks": resumed}
             _write_report(FinishedRun(folder.staged, record), job, maps)
             return folder.publish(record)
+
+
+def _windows_with_data(store: ChunkStore) -> Iterator[Window]:
+    """Small windows from all over the scene that hold unmasked data."""
+    tiles = list(store.whole.tiles(_SAMPLE_SIDE, _SAMPLE_SIDE))
+    shuffled = map(tiles.__getitem__, np.random.default_rng(0).permutation(len(tiles)))
+    empty = int(Flag.NO_DATA | Flag.MASKED)
+    busy = (tile for tile in shuffled if not (store.read("flags", tile).astype(int) & empty).all())
+    yield from itertools.islice(busy, _SAMPLES)
 
 
 def _write_maps(
@@ -105,10 +124,19 @@ def _write_report(run: FinishedRun, job: Job, maps: MapLayers) -> None:
     write_report(run)
 
 
-def _invert_chunks(job: Job, store: ChunkStore, scheduler: Scheduler, progress: Progress) -> int:
-    """Invert what the store lacks; return how many chunks it had already."""
+def _invert_chunks(
+    job: Job, store: ChunkStore, recheck: bool, scheduler: Scheduler, progress: Progress
+) -> int:
+    """Invert what the store lacks; return how many chunks it had already.
+
+    With ``recheck`` another release stored them, and those that it read otherwise are done again.
+    """
     chunks = list(job.chunks())
-    missing = [chunk for chunk in chunks if not store.has(chunk)]
+    missing = [
+        chunk
+        for chunk in chunks
+        if not store.has(chunk) or (recheck and not job.reads_as(chunk, store))
+    ]
     total = job.scene.whole.height * job.scene.whole.width
 
     def keep(chunk: Window, layers: np.ndarray) -> None:

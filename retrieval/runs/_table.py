@@ -21,6 +21,7 @@ from retrieval.scene import Decoding, Spectra, decode_rows, open_table
 from retrieval.variables import NOT_INVERTED, count_flags
 
 from ._chunks import nothing_to_invert
+from ._diagnosis import misfit_doubts
 from ._running import RunOptions, Stopwatch
 from ._scheduling import scheduler_for
 
@@ -47,21 +48,18 @@ def invert_table(path: Path, output: Path, config: Config, options: RunOptions) 
         emulator = build_emulator(spectra.bands, config, options.emulator)
         inverter, check = _checked(Inverter(emulator, build_prior(config), config), spectra)
     progress.report_check(check, inverter.emulator)
-    with (
-        watch.timing("inversion"),
-        writing_table(output, spectra.table.others, inverter.variables) as write,
-    ):
-        flags = _invert_rows(inverter, spectra, options, write)
-    record = finished_record(
-        plan_of(path, [path], config, options.emulator),
-        spectra.decisions,
-        spectra.assumptions,
-        inverter,
-        check,
-        count_flags(flags),
-        watch.seconds,
-    )
-    write_json(record_path, record | {"command": list(options.command)})
+    # The record is written first, so that the results never stand without it.
+    with writing_table(output, spectra.table.others, inverter.variables) as write:
+        with watch.timing("inversion"):
+            counts = count_flags(_invert_rows(inverter, spectra, options, write))
+        some = slice(None, None, 1 + len(spectra.angles) // spectra.rows_at_once)
+        doubts = misfit_doubts(inverter, _Part.of(spectra, some).rows, counts)
+        progress.announce(doubts)
+        plan, notes = plan_of(path, [path], config, options.emulator), spectra.assumptions + doubts
+        record = finished_record(
+            plan, spectra.decisions, notes, inverter, check, counts, watch.seconds
+        )
+        write_json(record_path, record | {"command": list(options.command)})
     return record
 
 
@@ -71,20 +69,22 @@ class _Part(NamedTuple):
     start: int
     values: np.ndarray
     angles: np.ndarray
+    masked: np.ndarray
     decoding: Decoding
 
+    @classmethod
+    def of(cls, spectra: Spectra, rows: slice | np.ndarray, start: int = 0) -> "_Part":
+        arrays = spectra.table.values[rows], spectra.angles[rows], spectra.masked[rows]
+        return cls(start, *arrays, spectra.decoding)
+
     def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        masked = np.zeros(len(self.values), bool)
-        return decode_rows(self.decoding, self.values), np.array(self.angles), masked
+        return decode_rows(self.decoding, self.values), np.array(self.angles), self.masked
 
 
 def _parts(spectra: Spectra, config: Config) -> list[_Part]:
     size = min(config.pixels.chunk_size**2, spectra.rows_at_once)
-    values, angles = spectra.table.values, spectra.angles
-    return [
-        _Part(start, values[start : start + size], angles[start : start + size], spectra.decoding)
-        for start in range(0, len(values), size)
-    ]
+    starts = range(0, len(spectra.angles), size)
+    return [_Part.of(spectra, slice(start, start + size), start) for start in starts]
 
 
 def _checked(inverter: Inverter, spectra: Spectra) -> tuple[Inverter, EmulatorCheck]:
@@ -95,7 +95,7 @@ def _checked(inverter: Inverter, spectra: Spectra) -> tuple[Inverter, EmulatorCh
     if not rows.size:
         raise nothing_to_invert(int(np.bitwise_or.reduce(flags)))
     rows = rows[:: 1 + len(rows) // spectra.rows_at_once]
-    sample = _Part(0, spectra.table.values[rows], spectra.angles[rows], spectra.decoding)
+    sample = _Part.of(spectra, rows)
     inverter, check = checked_inverter(inverter, *sample.rows())
     assert check is not None
     return inverter, check

@@ -4,8 +4,7 @@ from ._angles import require_sun
 from ._band_choice import bands_from_settings
 from ._description import describe_reading
 from ._inputs import open_input
-from ._opening import open_path, sample_spectra, settle
-from ._radiometry import check_brightness
+from ._opening import check_late, open_path, sample_spectra, settle
 from ._scene import Decoding, Pixels, Scene, sample_windows, widening_samples
 from ._spectra import Spectra, decode_rows, open_table
 
@@ -15,7 +14,7 @@ __all__ = [
     "Scene",
     "Spectra",
     "bands_from_settings",
-    "check_brightness",
+    "check_late",
     "decode_rows",
     "describe_reading",
     "open_input",

@@ -1,5 +1,7 @@
 """Settle the sun and view angles: the user's, else the product's, else from the time and place."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from prosail_emulation import ModelInputError
@@ -11,33 +13,65 @@ from retrieval.readers.facts import Angles, Found, Layer, Product
 from retrieval.readers.formats import File
 from retrieval.readers.products import read_geometry
 
+from ._angle_units import Look, in_degrees, option_doubts
 from ._sun import sun_position
 
+_STAC_NOTES = {
+    "view:azimuth": "STAC's view:azimuth was taken to point from the ground to the sensor, as most "
+    "catalogues write it; if it is the direction of looking, give --relative-azimuth",
+    "view:incidence": "STAC's view:incidence_angle was taken for the view zenith",
+    "view:off nadir": "STAC's view:off_nadir was taken for the view zenith, which from orbit is "
+    "about a tenth larger",
+}
 
-def settle_angles(product: Product, settings: AngleSettings, assumptions: list[str]) -> Angles:
+
+def settle_angles(
+    product: Product, settings: AngleSettings, look: Look, assumptions: list[str]
+) -> Angles:
     """The three angles of ANGLES, in that order; a sun zenith that nothing gives is NaN."""
-    angles = _from_time(product) | product.angles
+    given: Angles = {}
     if settings.geometry:
         given, files = read_geometry(File(settings.geometry.absolute()), product)
         product.files += files
-        if "view_azimuth" in given:
-            angles.pop("relative_azimuth", None)
-        angles |= given
-    if "relative_azimuth" not in angles and {"sun_azimuth", "view_azimuth"} <= set(angles):
-        sun, view = angles["sun_azimuth"], angles["view_azimuth"]
-        sources = " and ".join(dict.fromkeys([sun.source, view.source]))
-        angles["relative_azimuth"] = Found(_difference(sun.value, view.value), sources)
-    for name in ANGLES:
-        if (degrees := getattr(settings, name)) is not None:
-            angles[name] = Found(degrees, f"--{name.replace('_', '-')}")
+    angles = _combined([product.angles, given], settings, look, assumptions, _from_time(product))
     if "sun_zenith" in angles and angles["sun_zenith"].source.startswith("computed"):
         degrees, source = angles["sun_zenith"]
         assumptions.append(f"the sun zenith of {degrees:.1f}° was {source}")
-    angles = with_default_view(angles, assumptions)
+    angles = _with_default_view(angles, assumptions)
     return {name: _checked(name, angles.get(name)) for name in ANGLES}
 
 
-def with_default_view(angles: Angles, assumptions: list[str]) -> Angles:
+def _combined(
+    sources: list[Angles], settings: AngleSettings, look: Look, notes: list[str], fallback: Angles
+) -> Angles:
+    """In degrees, with a relative azimuth; later sources beat earlier ones, and options all."""
+    options: Angles = {
+        name: Found(degrees, f"--{name.replace('_', '-')}")
+        for name in ANGLES
+        if (degrees := getattr(settings, name)) is not None
+    }
+    notes += option_doubts(settings.sun_zenith)
+    angles = dict(fallback)
+    for index, source in enumerate(sources):
+        replaced = {role for later in (*sources[index + 1 :], options) for role in later}
+        if "view_azimuth" in source:
+            angles.pop("relative_azimuth", None)
+        angles |= in_degrees(source, look, replaced, notes)
+    if "relative_azimuth" not in angles and {"sun_azimuth", "view_azimuth"} <= set(angles):
+        sun, view = angles["sun_azimuth"], angles["view_azimuth"]
+        origins = " and ".join(dict.fromkeys([sun.source, view.source]))
+        angles["relative_azimuth"] = Found(_difference(sun.value, view.value), origins)
+    angles |= options
+    notes += stac_notes(angles[name].source for name in ANGLES if name in angles)
+    return angles
+
+
+def stac_notes(sources: Iterable[str]) -> list[str]:
+    used = " ".join(sources).replace("_", " ")
+    return [note for key, note in _STAC_NOTES.items() if key in used]
+
+
+def _with_default_view(angles: Angles, assumptions: list[str]) -> Angles:
     if "view_zenith" not in angles:
         assumptions.append("no view angles are given; a nadir view was assumed")
     elif "relative_azimuth" not in angles and angles["view_zenith"].value != 0:
@@ -49,7 +83,7 @@ def with_default_view(angles: Angles, assumptions: list[str]) -> Angles:
 
 
 def _from_time(product: Product) -> Angles:
-    place = product.grid.centre_longitude_latitude() if product.time else None
+    place = (product.centre or product.grid.centre_longitude_latitude()) if product.time else None
     if not (product.time and place and np.isfinite(place).all()):
         return {}
     zenith, azimuth = sun_position(product.time.value, *place)

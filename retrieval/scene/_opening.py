@@ -13,11 +13,15 @@ from retrieval.config import Config
 from retrieval.errors import InputError
 from retrieval.grid import Grid, Window
 from retrieval.readers import read_product
-from retrieval.readers.facts import Angles, BandFacts, Product
+from retrieval.readers.facts import Angles, BandFacts, Layer, Product
 
+from ._angle_units import Look
 from ._angles import check_degrees, settle_angles
-from ._band_choice import choose_bands, identify_bands
-from ._radiometry import empty_bands, refuse_radiance, settle_scale
+from ._band_choice import choose_bands
+from ._band_identity import identify_bands
+from ._marks import masks_of
+from ._plausibility import check_reflectance, refuse_radiance
+from ._radiometry import empty_bands, settle_scale
 from ._scene import Conditions, Decoding, Scene, is_fill, sample_windows, widening_samples
 from ._selection import chosen_window, placed_selection, user_mask
 
@@ -40,10 +44,11 @@ def settle(
         sample_of(replace(product, bands=facts)) if sample_of else np.zeros((0, len(facts.names)))
     )
     bands, decoding, spectral_decisions = settle_spectra(facts, sample, config, origin, assumptions)
-    angles = settle_angles(product, config.angles, assumptions)
+    look = looking_at(product) if sample_of else lambda _: np.zeros(0)
+    angles = settle_angles(product, config.angles, look, assumptions)
 
     extent = window = chosen_window(product.grid, config.pixels, assumptions)
-    masks = dict(product.masks) if config.pixels.product_masks else {}
+    masks = _product_masks(product, config, look, assumptions)
     own_mask, mask_files = (
         user_mask(config.pixels.mask, product.grid) if config.pixels.mask else (None, [])
     )
@@ -61,12 +66,13 @@ def settle(
         **_grid_decisions(grid, window),
         **spectral_decisions,
         **_angle_decisions(angles, extent if sample_of else None),
-        "masks": list(masks),
+        "masks": list(masks)
+        + ["single bands"] * bool(product.defects and config.pixels.product_masks),
     }
     return Scene(
         tuple(dict.fromkeys([*product.files, *mask_files])),
         product.cube,
-        product.defects,
+        product.defects if config.pixels.product_masks else None,
         extent,
         grid,
         placement,
@@ -76,6 +82,33 @@ def settle(
         decisions,
         tuple(assumptions),
     )
+
+
+def looking_at(product: Product) -> Look:
+    windows = list(sample_windows(Window(0, 0, *product.cube.shape[1:])))
+    return lambda layer: np.concatenate([layer(window).ravel() for window in windows])
+
+
+def _product_masks(
+    product: Product, config: Config, look: Look, assumptions: list[str]
+) -> dict[str, Layer]:
+    if not config.pixels.product_masks:
+        return {}
+    return masks_of(product.marks, look, assumptions) | product.masks
+
+
+def check_late(
+    product: Product, scene: Scene, config: Config, spectra: np.ndarray, sure: bool
+) -> tuple[Conditions, list[str]]:
+    """For a lazy cube that was settled unread: the checks on its values, once some are at hand."""
+    look, wavelengths, notes = looking_at(product), scene.bands.wavelengths, list[str]()
+    spectra = spectra[np.isfinite(spectra).any(axis=1)]
+    refuse_radiance(spectra, wavelengths, "the scene", scaled=True)
+    offset = float(np.median(scene.decoding.offset))
+    notes += check_reflectance(spectra, wavelengths, "the scene", "as given", offset, sure)
+    _product_masks(product, config, look, notes)
+    angles = settle_angles(product, config.angles, look, notes)
+    return replace(scene.conditions, angles=angles), notes
 
 
 def settle_spectra(

@@ -1,21 +1,39 @@
-"""Settle how values become reflectance, and refuse values that are none."""
+"""Settle how values become reflectance."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from retrieval.config import BandSettings
-from retrieval.errors import InputError
-from retrieval.readers.facts import BandFacts, check_length
+from retrieval.errors import Doubt, InputError
+from retrieval.readers.facts import BandFacts, band_name, check_length, layer_role
 
-_CUSTOMARY_SCALES = (1.0, 0.01, 0.001, 0.0001)
-# A scene's brightness is the reflectance of its bright pixels in their bright bands.
-_CONCEIVABLE_BRIGHTNESS = (0.02, 1.2)
-_USUAL_BRIGHTNESS = (0.08, 1.0)
-_DECLARED_BRIGHTNESS = (0.003, 1.45)
+from ._plausibility import (
+    BRIGHTEST_CANOPY,
+    CONCEIVABLE_BRIGHTNESS,
+    MOST_MULTISPECTRAL_BANDS,
+    USUAL_BRIGHTNESS,
+    Colours,
+    brightness,
+    check_reflectance,
+    quantile,
+    top_of_atmosphere,
+)
+
+_CUSTOMARY_SCALES = (0.01, 0.001, 0.0001)
+# These are never inferred, but they can be mistaken for a customary one.
+_RIVALS = {
+    1 / 255: "8 bits",
+    1 / 32768: "Metashape, MicaSense",
+    1 / 50000: "Pixxel",
+    1 / 65535: "16 bits",
+}
+_BRIGHT_FOR_A_CANOPY, _PALE_FOR_A_CANOPY = 0.6, 0.07
+_LANDSAT = (2.75e-5, -0.2)
 # Sentinel-2 has added 1000 to its values since 2022, and Landsat adds about 7300.
-_SUSPECT_DARKEST_VALUE = 950
-_MOST_MULTISPECTRAL_BANDS = 13
+_SUSPECT_DARKEST_VALUE, _LANDSATS_DARKEST_VALUE = 950, 6000
+_LEVEL_1 = re.compile(r"(?i)(?<![a-z0-9])((MSI)?L1C|L1TP|L1GT|TOA)(?![a-z0-9])")
 
 
 class Scale(NamedTuple):
@@ -31,42 +49,6 @@ def empty_bands(sample: np.ndarray) -> dict[int, str]:
     highest, lowest = np.fmax.reduce(sample), np.fmin.reduce(sample)
     filled = (highest == lowest) & (highest <= 0) & (len(np.unique(sample[:64], axis=0)) > 4)
     return dict.fromkeys(np.flatnonzero(np.isnan(highest) | filled).tolist(), "no data")
-
-
-def _level(spectrum: np.ndarray, wavelengths: np.ndarray, low: float, high: float) -> float:
-    values = spectrum[(wavelengths >= low) & (wavelengths <= high) & np.isfinite(spectrum)]
-    return float(values.min()) if values.size else np.nan
-
-
-def _typical_spectrum(sample: np.ndarray) -> np.ndarray:
-    """The median of the brighter half, which leaves out water and shadow."""
-    brightness = np.nansum(sample, axis=1)
-    brighter = np.ma.masked_invalid(sample[brightness >= np.median(brightness)][:2000])
-    return np.ma.median(brighter, axis=0).filled(np.nan)
-
-
-def refuse_radiance(sample: np.ndarray, wavelengths: np.ndarray, origin: str, scaled: bool) -> None:
-    """Radiance carries the air's absorption bands, and fades into the infrared with the sun."""
-    if not len(sample):
-        return
-    spectrum = _typical_spectrum(sample)
-    infrared = _level(spectrum, wavelengths, 855, 885)
-
-    def ratio(low: float, high: float, reference: float = infrared) -> float:
-        return _level(spectrum, wavelengths, low, high) / reference if reference > 0 else np.nan
-
-    oxygen = ratio(757, 767, _level(spectrum, wavelengths, 772, 786))
-    vapour = ratio(925, 960)
-    fading = ratio(1230, 1255)
-    imprinted = vapour < 0.65 and (fading < 0.68 or (np.isnan(fading) and oxygen < 0.85))
-    # Broad bands miss the absorption. Snow fades likewise, so a known scale settles the doubt.
-    sunlike = ratio(1560, 1680) < 0.36 and ratio(2150, 2250) < 0.11 and ratio(470, 500) > 0.3
-    if imprinted or (sunlike and not scaled and np.nanmax(spectrum) > _CONCEIVABLE_BRIGHTNESS[1]):
-        doubt = "" if imprinted else " (if it is snow or water, give --scale)"
-        raise InputError(
-            f"{origin} holds radiance, not reflectance: its spectra follow the sun and the "
-            f"atmosphere{doubt}. Correct it for the atmosphere, or get the level 2 product."
-        )
 
 
 def settle_scale(
@@ -92,68 +74,103 @@ def settle_scale(
     )
     if source and not ((gain > 0).all() and np.isfinite([gain, offset]).all()):
         raise InputError(f"The scale is unclear, given {source}: state it with --scale.")
-    if not source:
-        gain[:], source = _infer_scale(sample, settings, origin), "inferred from the values"
+    assert facts.wavelengths is not None
+    centres, sure = np.asarray(facts.wavelengths.value)[used], settings.offset is not None
+    if not source and "Landsat" in facts.sensor and _darkest(sample) > _LANDSATS_DARKEST_VALUE:
+        gain[:], source = _LANDSAT[0], "Landsat Collection 2"
+        offset[:] = _LANDSAT[1] if settings.offset is None else settings.offset
+        assumptions.append(
+            f"no scale is declared; Landsat's value × {gain[0]:.7f} - {-offset[0]:g} was taken"
+        )
+    elif not source:
+        gain[:], source = _infer_scale(sample, sure, origin), "inferred from the values"
         if gain[0] != 1:
-            assumptions.append(
-                f"no scale is declared; the values fit only reflectance = value × {gain[0]:g}"
-            )
-    check_brightness(sample * gain + offset, origin, f"{np.median(gain):g}, {source}")
+            assumptions.append(_inference(sample, gain[0], centres, facts, origin))
+    scale = f"{np.median(gain):g}, {source}"
+    doubts = check_reflectance(
+        sample * gain + offset, centres, origin, scale, float(np.median(offset)), sure
+    )
+    assumptions += _level_1_doubts(facts, origin) or doubts
     return Scale(gain, offset, source)
 
 
-def check_brightness(reflectance: np.ndarray, origin: str, scale: str) -> None:
-    brightness = _brightness(reflectance[np.nansum(abs(reflectance), axis=1) > 0])
-    if brightness < _DECLARED_BRIGHTNESS[0] or brightness > _DECLARED_BRIGHTNESS[1]:
-        raise InputError(
-            f"With its scale ({scale}), bright pixels of {origin} would have a reflectance of "
-            f"{brightness:.2g}: give the right --scale and --offset."
-        )
+def _level_1_doubts(facts: BandFacts, origin: str) -> list[Doubt]:
+    if (named := _LEVEL_1.search(origin)) and not re.search(r"(?i)L2|BOA|(?<![a-z])SR", origin):
+        return [top_of_atmosphere(origin, f"its name has {named[1]}")]
+    is_hls = "HLS" in origin.upper() or "fmask" in map(layer_role, facts.names)
+    if "Sentinel" in facts.sensor and "B10" in map(band_name, facts.names) and not is_hls:
+        return [top_of_atmosphere(origin, "it has the band B10, which level 2 lacks")]
+    return []
 
 
-def _brightness(sample: np.ndarray) -> float:
-    ordered = np.sort(sample, axis=1)
-    present = np.isfinite(sample).sum(axis=1)
-    bright_band = ordered[np.arange(len(sample)), np.ceil(0.9 * (present - 1)).astype(int)][
-        present > 0
-    ]
-    return float(np.quantile(bright_band, 0.9, method="lower")) if bright_band.size else np.nan
+def _darkest(sample: np.ndarray) -> float:
+    return quantile(np.fmin.reduce(sample, axis=1), 0.02)
 
 
-def _infer_scale(sample: np.ndarray, settings: BandSettings, origin: str) -> float:
+def _options(scales: list[float]) -> str:
+    return " or ".join(
+        f"--scale {np.format_float_positional(scale, 5, fractional=False)}"
+        + (f" ({_RIVALS[scale]})" if scale in _RIVALS else "")
+        for scale in scales
+    )
+
+
+def _rivals(sample: np.ndarray) -> list[float]:
+    """The scales beside the customary ones under which these values make a usual scene."""
+    level, most = brightness(sample), np.nanmax(sample)
+    fitting = (scale for scale in _RIVALS if most <= (255 if scale > 1e-3 else 65535))
+    return [each for each in fitting if USUAL_BRIGHTNESS[0] <= level * each <= USUAL_BRIGHTNESS[1]]
+
+
+def _unsettled(sample: np.ndarray, scales: list[float], origin: str) -> InputError:
+    return InputError(
+        f"{origin} declares no scale, and its values (up to about {brightness(sample):g}) do not "
+        f"settle one: give {_options(scales) or '--scale'}, where reflectance = value × scale "
+        "+ offset."
+    )
+
+
+def _infer_scale(sample: np.ndarray, offset_given: bool, origin: str) -> float:
     if not len(sample):
         return 1.0
-    brightness, values = _brightness(sample), sample[np.isfinite(sample)]
+    level, values = brightness(sample), sample[np.isfinite(sample)]
     whole = bool((values % 1 == 0).all())
-    if brightness <= _CONCEIVABLE_BRIGHTNESS[1] and not whole:
+    if level <= CONCEIVABLE_BRIGHTNESS[1] and not whole:
         return 1.0
-    low, high = _CONCEIVABLE_BRIGHTNESS
+    low, high = CONCEIVABLE_BRIGHTNESS
     readings = [
         scale
-        for scale in _CUSTOMARY_SCALES[1:]
+        for scale in _CUSTOMARY_SCALES
         # Per mille is stored in whole numbers, so fractions that could be percent are percent.
-        if low <= brightness * scale <= high and (whole or scale != 0.001 or brightness > 120)
+        if low <= level * scale <= high and (whole or scale != 0.001 or level > 120)
     ]
-    usual = (
-        len(readings) == 1
-        and _USUAL_BRIGHTNESS[0] <= brightness * readings[0] <= _USUAL_BRIGHTNESS[1]
-    )
-    if not usual:
-        choices = (
-            " or ".join(f"--scale {scale:g}" for scale in readings)
-            if len(readings) > 1
-            else "--scale"
-        )
+    usual = len(readings) == 1 and USUAL_BRIGHTNESS[0] <= level * readings[0] <= USUAL_BRIGHTNESS[1]
+    raised = sample.shape[1] <= MOST_MULTISPECTRAL_BANDS and not offset_given
+    raised &= _darkest(sample) > (_SUSPECT_DARKEST_VALUE if usual else _LANDSATS_DARKEST_VALUE)
+    if raised:
+        others = f"; or {_options(_rivals(sample))} with --offset 0" if level > 6000 else ""
         raise InputError(
-            f"{origin} declares no scale, and its values (up to about {brightness:g}) do not "
-            f"settle one: give {choices}, where reflectance = value × scale + offset."
+            f"{origin} declares no scale, and even its darkest values are {_darkest(sample):.0f}, "
+            "so it may hold an offset. Give --scale 0.0001 with --offset -0.1 (Sentinel-2 since "
+            f"2022) or --offset 0; for Landsat, --scale 0.0000275 --offset -0.2{others}."
         )
-    darkest = np.quantile(np.fmin.reduce(sample, axis=1), 0.02)
-    multispectral = sample.shape[1] <= _MOST_MULTISPECTRAL_BANDS
-    if multispectral and darkest > _SUSPECT_DARKEST_VALUE and settings.offset is None:
-        raise InputError(
-            f"{origin} declares no scale, and even its darkest values are {darkest:.0f}, so it may "
-            "hold an offset. Give --scale 0.0001 with --offset -0.1 (Sentinel-2 since 2022) or "
-            "--offset 0; for Landsat, --scale 0.0000275 --offset -0.2."
-        )
+    if not usual or (whole and 1 / 255 in _rivals(sample)):
+        raise _unsettled(sample, readings + _rivals(sample), origin)
     return readings[0]
+
+
+def _inference(
+    sample: np.ndarray, scale: float, centres: np.ndarray, facts: BandFacts, origin: str
+) -> str:
+    """What to say of an inferred scale. A dark scene in 15 or 16 bits passes for a bright one."""
+    taken = f"no scale is declared; reflectance = value × {scale:g} was taken"
+    if scale != _CUSTOMARY_SCALES[-1] or facts.sensor or not (rivals := _rivals(sample)):
+        return taken
+    leafy = Colours.of(sample * scale, centres).leafy()
+    peak = quantile(leafy.infrared, 0.9)
+    pale = peak > _BRIGHT_FOR_A_CANOPY and quantile(leafy.darkest, 0.5) > _PALE_FOR_A_CANOPY
+    if pale or peak > BRIGHTEST_CANOPY:
+        raise _unsettled(sample, [scale, *rivals], origin)
+    if np.nan_to_num(peak, nan=brightness(sample) * scale) > _BRIGHT_FOR_A_CANOPY:
+        return Doubt(f"{taken}, which makes a bright scene: a dark one needs {_options(rivals)}")
+    return f"{taken} (some cameras use 1/32768 or 1/50000: --scale)"

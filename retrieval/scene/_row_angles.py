@@ -1,5 +1,7 @@
 """Settle each row's angles: the user's, else those in the table's columns."""
 
+import functools
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -7,11 +9,13 @@ import numpy as np
 from prosail_emulation.inputs import ANGLES, fold_azimuth
 from retrieval.config import Angles as AngleSettings
 from retrieval.errors import InputError
-from retrieval.readers.facts import Found, layer_role
+from retrieval.grid import Window
+from retrieval.readers.facts import Angles, Found, Layer, band_name, layer_role, named_angle
 from retrieval.readers.tables import NAMED_FAULTS, Table, fault_note
-from retrieval.readers.text import is_blank, to_number
+from retrieval.readers.text import Column, is_blank, to_number
 
-from ._angles import check_degrees
+from ._angle_units import in_degrees, option_doubts
+from ._angles import check_degrees, stac_notes
 
 # Stands for a cell that holds something other than an angle, where NaN stands for a blank one.
 _UNREADABLE = np.inf
@@ -30,14 +34,23 @@ def row_angles(
     table: Table, filled: np.ndarray, settings: AngleSettings, origin: str, assumptions: list[str]
 ) -> tuple[np.ndarray, dict[str, object]]:
     """Angles shaped (rows, 3), NaN where unusable; ``filled`` marks the rows with a spectrum."""
-    columns = _angle_columns(table, origin)
+    given = {name for name in ANGLES if getattr(settings, name) is not None}
+    columns = _angle_columns(table, given, origin, assumptions)
+    assumptions += option_doubts(settings.sun_zenith)
+    assumptions += stac_notes(
+        each.source for name, each in columns.items() if name in set(ANGLES) - given
+    )
     angles: list[np.ndarray] = []
     decisions: dict[str, object] = {}
     for name in ANGLES:
         source = "unknown" if name == "sun_zenith" else "assumed"
         degrees, source = columns.get(name, (np.full(1, np.nan), source))
-        if (given := getattr(settings, name)) is not None:
-            degrees, source = np.full(1, float(given)), f"--{name.replace('_', '-')}"
+        from_column = name in columns and name not in given
+        if name in given:
+            degrees, source = (
+                np.full(1, float(getattr(settings, name))),
+                f"--{name.replace('_', '-')}",
+            )
             if name in columns:
                 assumptions.append(f"{source} was used in place of {columns[name].source}")
         blank = np.isnan(degrees)
@@ -47,9 +60,9 @@ def row_angles(
             assumptions.append("where no relative azimuth is given, 0° was assumed")
         if name != "sun_zenith":
             degrees[blank] = 0
-        if name == "relative_azimuth" and source.startswith("the"):
+        if name == "relative_azimuth" and from_column:
             degrees[np.isinf(degrees) & (angles[1] == 0)] = 0  # It has no effect at nadir.
-        if source.startswith("the"):
+        if from_column:
             _blank_the_impossible(name, Found(degrees, source), table, filled, origin, assumptions)
         degrees = fold_azimuth(degrees) if name == "relative_azimuth" else degrees
         known = degrees[np.isfinite(degrees) & (filled if len(degrees) > 1 else True)]
@@ -61,25 +74,62 @@ def row_angles(
     return np.broadcast_to(stacked, (len(filled), len(ANGLES))), decisions
 
 
-def _angle_columns(table: Table, origin: str) -> dict[str, Found[np.ndarray]]:
-    columns: dict[str, Found[np.ndarray]] = {}
+def as_layer(read: Callable[[], np.ndarray]) -> Layer:
+    """A column in the form of an image's layer, which gives all rows for any window."""
+    return lambda _: read()
+
+
+def all_rows(layer: Layer) -> np.ndarray:
+    return layer(Window(0, 0, 0, 0))
+
+
+def _angle_columns(
+    table: Table, given: set[str], origin: str, assumptions: list[str]
+) -> dict[str, Found[np.ndarray]]:
+    by_role = defaultdict(list)
     for column in table.others:
-        role = layer_role(column.name) or ""
-        if role in columns:
-            raise InputError(
-                f"{origin} has two columns for the {role.replace('_', ' ')}: remove one."
-            )
-        if role.endswith(("zenith", "azimuth", "elevation")):
-            columns[role] = Found(column.numbers(_degrees), f"the column {column.name}")
-    if "sun_elevation" in columns:
-        elevation, source = columns["sun_elevation"]
-        columns.setdefault("sun_zenith", Found(90 - elevation, source))
+        if (role := layer_role(column.name) or "").endswith(("zenith", "azimuth", "elevation")):
+            by_role[role].append(column)
+    angles: Angles = {}
+    for role in sorted(by_role):  # A zenith comes after the elevation, which it replaces.
+        angles |= _angle_of(by_role[role], role, origin)
+    angles = in_degrees(angles, all_rows, given, assumptions)
+    columns = {
+        role: Found(all_rows(layer), source)
+        for role, (layer, source) in angles.items()
+        if callable(layer)
+    }
     if {"sun_azimuth", "view_azimuth"} <= set(columns):
         sun, view = columns["sun_azimuth"].value, columns["view_azimuth"].value
         readable = ~(np.isinf(sun) | np.isinf(view))
         difference = np.subtract(sun, view, out=np.full(len(sun), _UNREADABLE), where=readable)
-        columns.setdefault("relative_azimuth", Found(difference, "the two columns of azimuths"))
+        columns.setdefault(
+            "relative_azimuth",
+            Found(
+                difference, f"{columns['sun_azimuth'].source} and {columns['view_azimuth'].source}"
+            ),
+        )
     return columns
+
+
+def _angle_of(columns: list[Column], role: str, origin: str) -> Angles:
+    """Earth Engine gives a view angle for each band; those are averaged as directions."""
+    if len(columns) > 1 and not all(band_name(column.name) for column in columns):
+        raise InputError(f"{origin} has two columns for the {role.replace('_', ' ')}: remove one.")
+    each = [
+        named_angle(column.name, as_layer(functools.partial(column.numbers, _degrees)), "the table")
+        for column in columns
+    ]
+    if len(each) == 1:
+        return each[0]
+    layers = [layer for angles in each for layer, _ in angles.values() if callable(layer)]
+
+    def mean() -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            directions = sum(np.exp(1j * np.radians(all_rows(layer))) for layer in layers)
+        return np.asarray(np.angle(directions, deg=True) % 360)
+
+    return {name: Found(as_layer(mean), "the mean of the bands' columns") for name in each[0]}
 
 
 def _degrees(cell: str) -> float:

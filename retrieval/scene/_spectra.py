@@ -1,5 +1,6 @@
 """From a table and the user's settings to spectra with their bands and angles."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,12 +9,14 @@ import numpy as np
 from prosail_emulation import Bands
 from retrieval.config import Config
 from retrieval.errors import InputError
-from retrieval.readers.facts import find_sensor, sensor_band
+from retrieval.readers.facts import QUALITY_ROLES, Mark, find_sensor, layer_role, sensor_band
 from retrieval.readers.tables import Hints, Table, read_responses, read_table, read_wavelengths
+from retrieval.readers.text import to_number
 
-from ._band_choice import identify_bands
+from ._band_identity import identify_bands
+from ._marks import masks_of
 from ._opening import settle_spectra
-from ._row_angles import row_angles, rows_note
+from ._row_angles import all_rows, as_layer, row_angles, rows_note
 from ._scene import Decoding, is_fill
 
 _VALUES_AT_ONCE = 1_000_000
@@ -27,6 +30,7 @@ class Spectra:
     bands: Bands
     decoding: Decoding
     angles: np.ndarray
+    masked: np.ndarray
     decisions: dict[str, object]
     assumptions: list[str]
 
@@ -51,7 +55,9 @@ def _rows_at_once(values: np.ndarray) -> int:
 def open_table(path: Path, config: Config) -> Spectra:
     for option in ("mask", "window", "bounds"):
         if getattr(config.pixels, option):
-            raise InputError(f"--{option} applies to images, and {path.name} is a table.")
+            raise InputError(
+                f"--{option} applies to images, and {path.name} is a table: leave it out."
+            )
     if config.angles.geometry:
         raise InputError("--geometry applies to images: give a table a column sun_zenith.")
     table = read_table(path, _hints(config))
@@ -69,8 +75,24 @@ def open_table(path: Path, config: Config) -> Spectra:
     sample = _sample(values, filled)
     bands, decoding, decisions = settle_spectra(facts, sample, config, path.name, assumptions)
     angles, angle_decisions = row_angles(table, filled, config.angles, path.name, assumptions)
+    masks = _row_masks(table, assumptions) if config.pixels.product_masks else {}
     decisions = {"format": "table", "spectra": len(values), **decisions, **angle_decisions}
-    return Spectra(table, bands, decoding, angles, decisions, assumptions)
+    masked = np.logical_or.reduce([np.zeros(len(values), bool), *masks.values()])
+    return Spectra(
+        table, bands, decoding, angles, masked, decisions | {"masks": list(masks)}, assumptions
+    )
+
+
+def _row_masks(table: Table, assumptions: list[str]) -> dict[str, np.ndarray]:
+    def number(cell: str) -> float:
+        return np.nan if (value := to_number(cell)) is None else value
+
+    marks = [
+        Mark(column.name, as_layer(functools.partial(column.numbers, number)))
+        for column in table.others
+        if layer_role(column.name) in QUALITY_ROLES
+    ]
+    return {name: all_rows(mask) for name, mask in masks_of(marks, all_rows, assumptions).items()}
 
 
 def _sample(values: np.ndarray, filled: np.ndarray) -> np.ndarray:

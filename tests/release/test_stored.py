@@ -137,3 +137,11 @@ def test_the_command_that_began_a_run_finishes_it(command, refused, release):
     np.testing.assert_array_equal(read("unfinished/n.tif")[:, :4, :4], kept[:6])
     assert_same_run(Path("unfinished"), release)
     assert len(retrieval.open_maps("unfinished").compute().data_vars) >= 22
+
+
+def test_a_chunk_that_the_release_read_otherwise_is_done_again(command, release):
+    path = Path("unfinished/.unfinished/chunks/0_0.npy")
+    np.save(path, np.load(path) * 5)
+    command(*shlex.split(pin.UNFINISHED), "--resume")
+    assert record_of("unfinished/run.json")["resumed_chunks"] == 1
+    assert_same_run(Path("unfinished"), release)

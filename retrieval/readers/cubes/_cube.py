@@ -1,4 +1,4 @@
-"""Any xarray cube with a wavelength coordinate: in memory, in NetCDF or in Zarr."""
+"""Any xarray cube with wavelengths or named bands: in memory, in NetCDF or in Zarr."""
 
 import warnings
 from collections.abc import Hashable, Sequence
@@ -7,27 +7,30 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from rasterio.crs import CRS
-from rasterio.errors import CRSError
-from rasterio.transform import Affine
 
 from prosail_emulation.inputs import WAVELENGTHS
 from retrieval.errors import InputError
-from retrieval.grid import LONGITUDE_LATITUDE, Grid, Window
+from retrieval.grid import Grid, Window
 from retrieval.readers.facts import (
+    QUALITY_ROLES,
     BandFacts,
     Found,
+    Mark,
     Product,
+    add_named_layers,
     angle_bands,
     band_layer,
     check_size,
+    label_wavelengths,
     layer_role,
     marked_bad,
     nanometres_per_unit,
     parse_time,
-    scene_class_masks,
+    telling_names,
 )
 from retrieval.readers.formats import add_sun_and_time, fields_of
+
+from ._place import LOOK_UP_TABLE, place
 
 _WAVELENGTH_NAMES = ("wavelength", "wavelengths", "wl", "wvl", "center_wavelength", "lambda")
 _ROW_NAMES = ("y", "lat", "latitude", "northing", "row", "line", "downtrack")
@@ -61,7 +64,8 @@ def read_cube_file(path: Path, engine: str) -> Product:
     except Exception as error:  # Each engine has its own exceptions.
         raise InputError(
             f"{path.name} is damaged, or neither a known product nor a NetCDF or Zarr cube "
-            f"({str(error).partition(chr(10))[0]}): get it again, or convert it to GeoTIFF."
+            f"({str(error).partition(chr(10))[0]}): get it again, or export its image from the "
+            "program that made it."
         ) from None
     product = read_cube(cube_of(dataset, path.name), path.name)
     product.kind, product.files = "Zarr" if engine == "zarr" else "NetCDF", [path]
@@ -79,15 +83,18 @@ def cube_of(dataset: xr.Dataset, origin: str) -> xr.DataArray:
     if "radiance" in likely[0].lower():
         raise InputError(f"{origin} holds radiance: give surface reflectance.")
     cube = dataset.set_coords([name for name in dataset.data_vars if name not in cubes])[likely[0]]
-    return cube.assign_attrs(dataset.attrs | cube.attrs)
+    table = {name: dataset[name].to_numpy() for name in LOOK_UP_TABLE if name in dataset}
+    return cube.assign_attrs(dataset.attrs | cube.attrs | table)
 
 
 def arranged(cube: xr.DataArray) -> xr.DataArray:
     """The cube with the axes (bands, rows, columns); a list of spectra gains an axis."""
     wavelengths = _coordinate(cube, _WAVELENGTH_NAMES)
-    if wavelengths is None or wavelengths.ndim != 1:
+    axes = [axis for axis in cube.dims if str(axis).lower() in ("band", "bands")]
+    spectral = list(wavelengths.dims) if wavelengths is not None else axes
+    if len(spectral) != 1:
         raise InputError("The cube has no wavelength coordinate: add one, named 'wavelength'.")
-    others = [axis for axis in cube.dims if axis != wavelengths.dims[0]]
+    others = [axis for axis in cube.dims if axis != spectral[0]]
     for axis in [axis for axis in others if cube.sizes[axis] == 1 and not _is_spatial(axis)]:
         if len(others) > 2:
             others.remove(axis)
@@ -99,7 +106,7 @@ def arranged(cube: xr.DataArray) -> xr.DataArray:
         )
     if str(others[0]).lower() in _COLUMN_NAMES or str(others[1]).lower() in _ROW_NAMES:
         others.reverse()
-    return cube.transpose(wavelengths.dims[0], *others)
+    return cube.transpose(*spectral, *others)
 
 
 def read_cube(cube: xr.DataArray, origin: str) -> Product:
@@ -111,11 +118,18 @@ def read_cube(cube: xr.DataArray, origin: str) -> Product:
     check_size(origin, *cube.shape)
     chunks = cube.encoding.get("preferred_chunks", {})
     source = ArraySource(cube.variable, (chunks.get(cube.dims[1], 1), chunks.get(cube.dims[2], 1)))
-    product = Product("xarray", [], source, _grid(cube), _bands(cube, origin))
+    product = Product("xarray", [], source, Grid(*cube.shape[1:]), _bands(cube, origin))
+    place(product, cube)
+    add_named_layers(product, origin)
     for name, coordinate in cube.coords.items():
         if cube.dims[0] not in coordinate.dims:
             _add_layer(product, str(name), coordinate, cube, origin)
-    scalars = {key: value for key, value in cube.attrs.items() if np.ndim(value) == 0}
+    scalars = {str(key): value for key, value in cube.attrs.items() if np.isscalar(value)}
+    scalars |= {
+        str(key): each.item()
+        for key, each in cube.coords.items()
+        if "view:" in str(key) and not each.ndim
+    }
     add_sun_and_time(product, [fields_of(scalars, f"the attributes of {origin}")])
     return product
 
@@ -137,15 +151,43 @@ def _fill_values(attributes: dict[Hashable, float]) -> tuple[float, ...]:
     return tuple(float(value) for key in keys for value in np.ravel(attributes[key]))
 
 
+def _band_names(cube: xr.DataArray) -> list[str]:
+    axis = cube.dims[0]
+    candidates = [
+        [value if isinstance(value, str) else "" for value in each.to_numpy().tolist()]
+        for key, each in sorted(cube.coords.items(), key=lambda pair: pair[0] != axis)
+        if each.dims == (axis,) and key != "response"
+    ]
+    # rioxarray lists all of a file's names, whichever bands were chosen since, and counts from 1.
+    listed = cube.attrs.get("long_name", cube.attrs.get("descriptions", ()))
+    if isinstance(listed, tuple | list):
+        numbers = cube[axis].to_numpy().tolist() if axis in cube.coords else [0]
+        counted = set(numbers) <= set(range(1, len(listed) + 1))
+        candidates.append(
+            [str(listed[int(n) - 1]) for n in numbers] if counted else list(map(str, listed))
+        )
+    return telling_names(candidates, len(cube))
+
+
+def _numbers(coordinate: xr.DataArray, origin: str) -> np.ndarray:
+    try:
+        return coordinate.to_numpy().astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"The {coordinate.name} of {origin} must be numbers.") from None
+
+
 def _bands(cube: xr.DataArray, origin: str) -> BandFacts:
-    coordinate = _coordinate(cube, _WAVELENGTH_NAMES)
-    assert coordinate is not None
-    if coordinate.dtype.kind not in "fiu" or cube.dtype.kind not in "fiu":
-        raise InputError(f"The wavelengths and the values of {origin} must be numbers.")
-    factor = nanometres_per_unit(coordinate.attrs.get("units"), coordinate.to_numpy())
-    bands = BandFacts([""] * len(cube), Found(coordinate.to_numpy() * factor, origin))
-    if (fwhm := _coordinate(cube, ["fwhm"])) is not None:
-        bands.fwhm = np.broadcast_to(fwhm.to_numpy() * factor, len(cube))
+    if cube.dtype.kind not in "fiu":
+        raise InputError(f"The values of {origin} must be numbers.")
+    bands = BandFacts(_band_names(cube))
+    if (coordinate := _coordinate(cube, _WAVELENGTH_NAMES)) is not None:
+        centres = _numbers(coordinate, origin)
+        factor = nanometres_per_unit(coordinate.attrs.get("units"), centres)
+        bands.wavelengths = Found(centres * factor, origin)
+        if (fwhm := _coordinate(cube, ["fwhm", "full_width_half_max"])) is not None:
+            bands.fwhm = np.broadcast_to(_numbers(fwhm, origin) * factor, len(cube))
+    elif (labelled := label_wavelengths(bands.names)) is not None:
+        bands.wavelengths = Found(labelled, "the band names")
     if (good := _coordinate(cube, ["good_wavelengths", "bbl"])) is not None:
         bands.dropped = marked_bad(good.to_numpy(), str(good.name))
     if "response" in cube.coords:
@@ -177,49 +219,11 @@ def _add_layer(
     source = ArraySource(coordinate.variable.set_dims({**cube.sizes, cube.dims[0]: 1}))
     if name == "masked":
         product.masks["masked"] = lambda window: band_layer(source)(window) != 0
-    elif layer_role(name) == "scene_classes":
-        product.masks |= scene_class_masks(source)
-    gain, offset = _scaling(coordinate.attrs)
-    if str(coordinate.attrs.get("units", "")).startswith("rad"):
-        gain, offset = np.degrees([gain, offset])
-    angles = angle_bands(source, [name], _fill_values(coordinate.attrs), origin, (gain, offset))
-    for role, (layer, place) in angles.items():
+    elif layer_role(name) in QUALITY_ROLES and coordinate.ndim:
+        product.marks.append(Mark(name, band_layer(source)))
+    fill, unit = _fill_values(coordinate.attrs), str(coordinate.attrs.get("units", ""))
+    angles = angle_bands(source, [name], fill, origin, _scaling(coordinate.attrs), [unit])
+    for role, (layer, found_in) in angles.items():
         if callable(layer) and coordinate.ndim == 0:
             layer = layer(Window(0, 0, 1, 1)).item()
-        product.angles[role] = Found(layer, place)
-
-
-def _grid(cube: xr.DataArray) -> Grid:
-    """Coordinates are trusted before a stored transform, which slicing leaves stale."""
-    _, row_axis, column_axis = cube.dims
-    mappings = [each.attrs for each in cube.coords.values() if each.ndim == 0]
-    attributes = {key: value for each in (*mappings, cube.attrs) for key, value in each.items()}
-    stored = attributes.get("GeoTransform")
-    transform = Affine.from_gdal(*map(float, stored.split())) if stored else Affine.identity()
-    if not (transform.b or transform.d) and row_axis in cube.coords and column_axis in cube.coords:
-        x_step, west = _spacing(cube[column_axis], transform.a, transform.c)
-        y_step, north = _spacing(cube[row_axis], transform.e, transform.f)
-        transform = Affine(x_step, 0, west, 0, y_step, north)
-    in_degrees = LONGITUDE_LATITUDE if str(column_axis).lower().startswith("lon") else None
-    described = (attributes[key] for key in ("crs_wkt", "spatial_ref", "crs") if key in attributes)
-    crs = next(described, in_degrees)
-    try:
-        grid_crs = CRS.from_user_input(crs) if crs else None
-    except CRSError as error:
-        raise InputError(f"The cube's CRS is not readable ({error}): give it as WKT.") from None
-    return Grid(cube.shape[1], cube.shape[2], transform, grid_crs)
-
-
-def _spacing(axis: xr.DataArray, stored_step: float, stored_edge: float) -> tuple[float, float]:
-    """The step and the outer edge of evenly spaced centres."""
-    if axis.dtype.kind not in "fiu":
-        return stored_step, stored_edge
-    centres, count = axis.to_numpy().astype(float), np.arange(axis.size) + 0.5
-    step = (centres[-1] - centres[0]) / (axis.size - 1) if axis.size > 1 else stored_step
-    slack = 0.05 * abs(step) + np.spacing(
-        np.abs(axis.to_numpy()).max().astype(np.result_type(axis.dtype, np.float32))
-    )
-    for each_step, edge in ((stored_step, stored_edge), (step, centres[0] - step / 2)):
-        if each_step and np.abs(edge + count * each_step - centres).max() <= slack:
-            return each_step, edge
-    raise InputError(f"The cube's {axis.name} is not evenly spaced: resample it to a regular grid.")
+        product.angles[role] = Found(layer, found_in)

@@ -1,12 +1,22 @@
 """What a reader reports, and the names of bands and layers that all readers know."""
 
-from ._layers import Stack, band_layer, code_layer, placed, regridded
-from ._named_layers import add_named_layers, angle_bands, layer_role, scene_class_masks
+from ._band_names import telling_names
+from ._colours import colour_of, colour_range
+from ._layers import Stack, band_layer, code_layer, converted, placed, regridded
+from ._named_layers import (
+    QUALITY_ROLES,
+    add_named_layers,
+    angle_bands,
+    layer_role,
+    named_angle,
+    tagged_angles,
+)
 from ._product import (
     Angles,
     BandFacts,
     Found,
     Layer,
+    Mark,
     Placement,
     Product,
     Scaling,
@@ -16,23 +26,29 @@ from ._product import (
     marked_bad,
     parse_time,
 )
+from ._quality import SCHEMES, scene_class_masks
 from ._sensors import (
     SENTINEL_2_BANDS,
     Sensor,
+    are_numbered,
     band_name,
     find_sensor,
     flat_response,
+    looks_like_landsat,
     looks_like_sentinel_2,
     sensor_band,
 )
 from ._wavelengths import label_wavelength, label_wavelengths, nanometres_per_unit
 
 __all__ = [
+    "QUALITY_ROLES",
+    "SCHEMES",
     "SENTINEL_2_BANDS",
     "Angles",
     "BandFacts",
     "Found",
     "Layer",
+    "Mark",
     "Placement",
     "Product",
     "Scaling",
@@ -41,22 +57,30 @@ __all__ = [
     "Stack",
     "add_named_layers",
     "angle_bands",
+    "are_numbered",
     "band_layer",
     "band_name",
     "check_length",
     "check_size",
     "code_layer",
+    "colour_of",
+    "colour_range",
+    "converted",
     "find_sensor",
     "flat_response",
     "label_wavelength",
     "label_wavelengths",
     "layer_role",
+    "looks_like_landsat",
     "looks_like_sentinel_2",
     "marked_bad",
+    "named_angle",
     "nanometres_per_unit",
     "parse_time",
     "placed",
     "regridded",
     "scene_class_masks",
     "sensor_band",
+    "tagged_angles",
+    "telling_names",
 ]

@@ -1,6 +1,6 @@
 """Build layers and sources out of others."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,12 @@ def band_layer(
         return np.where(np.isin(values, list(nodata)), np.nan, values.astype(float) * gain + offset)
 
     return read
+
+
+def converted(values: float | Layer, convert: Callable[[np.ndarray], np.ndarray]) -> float | Layer:
+    if callable(values):
+        return lambda window: convert(values(window))
+    return float(convert(np.asarray(values)))
 
 
 def code_layer(source: Source, codes: Collection[int], band: int = 0) -> Layer:

@@ -1,37 +1,83 @@
-"""Bands that are not reflectance: angles and scene classes, known by their names."""
+"""Bands, columns and tags that are not reflectance, known by their names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ._layers import band_layer, code_layer
-from ._product import Angles, Found, Layer, Product, Scaling, Source
+from ._layers import band_layer, converted
+from ._product import Angles, Found, Layer, Mark, Product, Scaling, Source
 
-_SUN, _VIEW = "(to)?(sun|solar)", "(to)?(view|viewing|sensor|satellite|observer)"
+_PREFIX = "(view|s2)?(mean)?(cos)?"
+_SUN, _VIEW = "(to)?(sun|solar)", "(to)?(view|viewing|sensor|satellite|observer|incidence)"
+_UNIT = "(deg(rees?)?|rad(ians?)?)?"
+_ANGLES = {
+    "sun_zenith": (f"{_SUN}zenith", "sza"),
+    "sun_elevation": (f"{_SUN}elevation", "sunelev"),
+    "sun_azimuth": (f"{_SUN}azimuth", "saa"),
+    "view_zenith": (f"{_VIEW}zenith", "vza|(?<=view)incidenceangle"),
+    "view_azimuth": (f"{_VIEW}azimuth", "vaa"),
+    "relative_azimuth": ("rel(ative)?azimuth", "raa"),
+}
 _ROLES = {
-    "sun_zenith": f"{_SUN}zenith.*|sza",
-    "sun_elevation": f"{_SUN}elevation.*",
-    "sun_azimuth": f"{_SUN}azimuth.*|saa",
-    "view_zenith": f"{_VIEW}zenith.*|vza",
-    "view_azimuth": f"{_VIEW}azimuth.*|vaa",
-    "relative_azimuth": "rel(ative)?azimuth.*|raa",
-    "scene_classes": "scl|sceneclassification.*",
-    "other": "aot|wvp|tci.*|qa.*|msk.*|.*mask|alpha|cld|snw|ndvi|dem|elevation",
+    **{role: f"{_PREFIX}({long}.*|({short}){_UNIT})" for role, (long, short) in _ANGLES.items()},
+    "scene_classes": "scl([0-9]+m)?|sceneclassification.*|qualitysceneclassification",
+    "landsat_quality": "qapixel",
+    "fmask": "fmask",
+    "alpha": "alpha",
+    "quality": "(sr|st|pixel|radsat|b)?qa.*|msk.*|.*mask|cld|snw|cloud.*|udm.*|cs|cscdf|quality.*",
+    "other": "aot|wvp|tci.*|ndvi|evi|dem|elevation|st(b[0-9]+|atran|cdist|emis|emsd|[dtu]rad)",
 }
-SENTINEL_2_CLASSES = {
-    "defective": (1,),
-    "shadow": (2, 3),
-    "water": (6,),
-    "cloud": (8, 9),
-    "cirrus": (10,),
-    "snow": (11,),
-}
+QUALITY_ROLES = ("scene_classes", "landsat_quality", "fmask", "alpha", "quality")
+# A tag's name may go on in any way, as in sun_zenith_limit, so only these endings count.
+_TAG_ENDING = re.compile(f".*(zenith|elevation|azimuth|angles?|za|aa)(mean)?(b[0-9]+a?)?{_UNIT}")
+
+
+def plain_name(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 def layer_role(name: str) -> str | None:
-    plain = re.sub(r"[^a-z0-9]", "", name.lower())
+    plain = plain_name(name)
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)), None)
+
+
+def named_angle(name: str, values: float | Layer, origin: str, unit: str = "") -> Angles:
+    """The angle that a name stands for, if any, in degrees as far as the name or unit tells."""
+    role, words = layer_role(name) or "", f"{name} {unit}".lower()
+    if role not in _ANGLES:
+        return {}
+    source = f"{name.partition(' (')[0]} in {origin}"
+    if "cos" in plain_name(name)[:11]:
+        values = converted(values, lambda x: np.degrees(np.arccos(np.where(abs(x) > 1, np.nan, x))))
+        source += ", a cosine"
+    elif re.search(r"rad(ians?)?(?![a-z])", words):
+        values, source = converted(values, np.degrees), f"{source}, in radians"
+    elif re.search(r"deg|°", words):
+        source += ", in degrees"
+    if role == "sun_elevation":
+        role, values = "sun_zenith", converted(values, lambda elevation: 90 - elevation)
+    return {role: Found(values, source)}
+
+
+def tagged_angles(tags: Mapping[str, float], origin: str) -> Angles:
+    """Of several tags for one angle, a zenith beats an elevation, and else the first counts."""
+    angles: Angles = {}
+    for key in sorted(tags, key=lambda each: "elevation" in each):
+        if _TAG_ENDING.fullmatch(plain_name(key)):
+            angles = named_angle(key, tags[key], origin) | angles
+    plain = {plain_name(key): value for key, value in tags.items()}
+    if "viewoffnadir" in plain and "view_azimuth" in angles:
+        angles.setdefault(
+            "view_zenith", Found(plain["viewoffnadir"], f"view:off_nadir in {origin}")
+        )
+    if "nbarsolarzenith" in plain:  # HLS is normalised to this sun and a nadir view.
+        source = f"the nadir normalisation in {origin}"
+        return {
+            "sun_zenith": Found(plain["nbarsolarzenith"], source),
+            "view_zenith": Found(0, source),
+        }
+    return angles
 
 
 def angle_bands(
@@ -40,33 +86,28 @@ def angle_bands(
     nodata: Sequence[float],
     origin: str,
     scaling: Scaling = (1.0, 0.0),
+    units: Sequence[str] = (),
 ) -> Angles:
     # Zero is a real angle, even where it stands for no reflectance.
     fill = [value for value in (*nodata, -9999) if value != 0]
     gains, offsets = (np.broadcast_to(each, cube.shape[0]) for each in scaling)
     angles: Angles = {}
     for band, name in enumerate(names):
-        role, gain, offset = layer_role(name) or "", gains[band], offsets[band]
-        if role == "sun_elevation":
-            role, gain, offset = "sun_zenith", -gain, 90 - offset
-        if role.endswith(("zenith", "azimuth")):
-            layer = band_layer(cube, band, fill, gain, offset)
-            angles[role] = Found(layer, f"{name.partition(' (')[0]} in {origin}")
+        layer = band_layer(cube, band, fill, gains[band], offsets[band])
+        angles |= named_angle(name, layer, origin, units[band] if units else "")
     return angles
 
 
-def scene_class_masks(classes: Source, band: int = 0) -> dict[str, Layer]:
-    return {name: code_layer(classes, codes, band) for name, codes in SENTINEL_2_CLASSES.items()}
-
-
 def add_named_layers(product: Product, origin: str) -> None:
-    """Use the angles and scene classes that stand among an image's bands."""
-    bands = product.bands
-    roles = [layer_role(name) for name in bands.names]
+    """Use the angles and quality marks that stand among an image's bands."""
+    bands, cube = product.bands, product.cube
     gains, offsets = bands.scaling.value if bands.scaling else (1.0, 0.0)
     # A scale set for the whole file is meant for its reflectance.
     own = np.isfinite(gains) & (gains != np.median(np.nan_to_num(gains)))
     scaling = np.where(own, gains, 1.0), np.where(own, offsets, 0.0)
-    product.angles |= angle_bands(product.cube, bands.names, bands.nodata, origin, scaling)
-    if "scene_classes" in roles:
-        product.masks |= scene_class_masks(product.cube, roles.index("scene_classes"))
+    product.angles |= angle_bands(cube, bands.names, bands.nodata, origin, scaling, bands.units)
+    product.marks += [
+        Mark(name, band_layer(cube, band))
+        for band, name in enumerate(bands.names)
+        if layer_role(name) in QUALITY_ROLES
+    ]

@@ -54,6 +54,13 @@ class Placement(NamedTuple):
     cols: np.ndarray
 
 
+class Mark(NamedTuple):
+    """A quality layer as it is stored; its name tells what its values mean."""
+
+    name: str
+    values: Layer
+
+
 @dataclass
 class BandFacts:
     """Arrays have one entry for each band of the file; NaN marks a band without a wavelength."""
@@ -65,6 +72,9 @@ class BandFacts:
     dropped: dict[int, str] = field(default_factory=dict)
     scaling: Found[Scaling] | None = None
     nodata: tuple[float, ...] = ()
+    sensor: str = ""  # its title, once the bands are known to be a multispectral sensor's
+    units: Sequence[str] = ()
+    fault: str = ""  # why the file's own wavelengths are unusable, which matters if none are given
     assumptions: list[str] = field(default_factory=list)
 
 
@@ -78,8 +88,10 @@ class Product:
     angles: Angles = field(default_factory=dict)
     time: Found[datetime.datetime] | None = None
     masks: dict[str, Layer] = field(default_factory=dict)  # true where a pixel is unusable
+    marks: list[Mark] = field(default_factory=list)
     defects: Source | None = None  # non-zero where one band of a pixel is unusable
     placement: Placement | None = None  # where the cube is not on the grid
+    centre: tuple[float, float] | None = None  # longitude and latitude, where the grid has none
     assumptions: list[str] = field(default_factory=list)
 
 

@@ -9,12 +9,15 @@ import numpy as np
 from prosail_emulation.inputs import WAVELENGTHS
 from retrieval.errors import InputError
 
+from ._colours import colour_of
+
 
 class Sensor(NamedTuple):
     title: str
     bands: dict[str, tuple[float, float]]  # centre and FWHM in nm
     unsuited: dict[str, str]  # bands that show no land surface, and why
     stacks: tuple[tuple[str, ...], ...]  # the usual orders of bands that have no names
+    colours: dict[str, str]  # the band that each common name stands for
 
 
 def _sentinel_2(letter: str) -> Sensor:
@@ -29,6 +32,7 @@ def _sentinel_2(letter: str) -> Sensor:
             *(without(), without("B10"), without(*_ATMOSPHERIC), without("B8", *_ATMOSPHERIC)),
             ("B2", "B3", "B4", "B8"),
         ),
+        dict(zip(_SENTINEL_2_COLOURS.split(), SENTINEL_2_BANDS, strict=True)),
     )
 
 
@@ -41,10 +45,15 @@ def _landsat(number: int) -> Sensor:
         dict(zip(names, zip(centres, widths, strict=True), strict=True)),
         {"B8": "panchromatic", "B9": "made for the atmosphere"},
         (names[:7], names[1:7]),
+        dict(zip(_LANDSAT_COLOURS.split(), names, strict=False)) | {"nir08": "B5"},
     )
 
 
 _ATMOSPHERIC = ("B1", "B9", "B10")
+_SENTINEL_2_COLOURS = (
+    "coastal blue green red rededge1 rededge2 rededge3 nir nir08 nir09 cirrus swir16 swir22"
+)
+_LANDSAT_COLOURS = "coastal blue green red nir swir16 swir22 pan cirrus"
 
 # ESA's and the USGS's figures. Sentinel-2C has its own centres and 2A's widths, and B9 and B10,
 # which are never used, are 2A's throughout. OLI-2 on Landsat 9 was built to the bands of OLI.
@@ -70,9 +79,6 @@ SENSORS = {
     "landsat-8": _landsat(8),
     "landsat-9": _landsat(9),
 }
-_LANDSAT_NAMES = {"coastalaerosol": "B1", "coastal": "B1", "blue": "B2", "green": "B3", "red": "B4"}
-_LANDSAT_NAMES |= {"nir": "B5", "nir08": "B5", "swir1": "B6", "swir16": "B6", "swir2": "B7"}
-_LANDSAT_NAMES |= {"swir22": "B7", "pan": "B8", "cirrus": "B9"}
 _BAND_NAME = re.compile(r"(?<![a-z0-9])b(?:and)?[ _]?0?([0-9]{1,2}a?)(?![a-z0-9])", re.IGNORECASE)
 
 
@@ -94,12 +100,21 @@ def band_name(label: str) -> str | None:
 
 
 def sensor_band(sensor: Sensor, label: str) -> str | None:
-    by_colour = _LANDSAT_NAMES if sensor.title.startswith("Landsat") else {}
-    return band_name(label) or by_colour.get(re.sub(r"[^a-z0-9]", "", label.lower()))
+    return band_name(label) or sensor.colours.get(colour_of(label) or "")
+
+
+def are_numbered(labels: Sequence[str]) -> bool:
+    """GIS programs number bands "Band 1", "Band 2" and so on, whatever they are."""
+    numbers = (
+        re.fullmatch(rf"(?i)(band|layer)[ _.]?0*{n}", each) for n, each in enumerate(labels, 1)
+    )
+    return all(numbers)
 
 
 def looks_like_sentinel_2(labels: Sequence[str]) -> bool:
-    """B8A is unique to it; so is a B12 after a gap in the numbers, or B02, B03, B04 and B08."""
+    """By B8A; a B12 after a gap in the numbers; B02, B03, B04 and B08; or three red edges."""
+    if {"rededge1", "rededge2", "rededge3", "swir16"} <= set(map(colour_of, labels)):
+        return True
     names = {name for label in labels if (name := band_name(label))}
     if not names <= set(SENTINEL_2_BANDS):
         return False
@@ -107,6 +122,11 @@ def looks_like_sentinel_2(labels: Sequence[str]) -> bool:
     return "B8A" in names or (
         "B10" not in names and ("B12" in names or (padded and "B1" not in names))
     )
+
+
+def looks_like_landsat(labels: Sequence[str]) -> bool:
+    """Of Collection 2's surface reflectance, only that of Landsat 8 and 9 has a band 6."""
+    return any(label.upper().endswith("SR_B6") for label in labels)
 
 
 def flat_response(centre: float, width: float) -> np.ndarray:

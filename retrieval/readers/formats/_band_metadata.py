@@ -1,13 +1,11 @@
 """The conventions by which ENVI headers and GeoTIFF tags describe bands and the sun."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from retrieval.errors import InputError
 from retrieval.readers.facts import (
-    Angles,
     BandFacts,
     Found,
     Product,
@@ -18,22 +16,30 @@ from retrieval.readers.facts import (
     marked_bad,
     nanometres_per_unit,
     parse_time,
+    tagged_angles,
 )
+from retrieval.readers.text import to_number
 
 from ._envi_header import Fields, normal_key
 
 _UNIT_KEYS = ("wavelength units", "wavelength unit", "wavelengths units")
+_BAND_KEYS = ("wavelength", "fwhm", "bbl")
+_NAME_KEYS = (
+    "band names",
+    "band name",
+    "bandname",
+    "long name",
+    "description",
+    "name",
+    "common name",
+    "band",
+    "bands",
+    "descriptions",
+)
 _TIME_KEYS = (
     *("acquisition time", "start time", "acquisitiondatetime"),
     *("time coverage start", "sensing time", "datetime"),
 )
-_ANGLE_KEYS = {
-    "sun_zenith": ("sun zenith", "solar zenith", "sun zenith angle", "solar zenith angle"),
-    "sun_azimuth": ("sun azimuth", "solar azimuth", "sun azimuth angle", "solar azimuth angle"),
-    "view_zenith": ("view zenith", "sensor zenith", "view zenith angle"),
-    "view_azimuth": ("view azimuth", "sensor azimuth", "view azimuth angle"),
-    "relative_azimuth": ("relative azimuth",),
-}
 
 
 def fields_of(tags: Mapping[str, object], origin: str) -> Fields:
@@ -55,19 +61,14 @@ def joined_fields(per_band: Sequence[Mapping[str, object]], origin: str) -> Fiel
 def describe_bands(names: Sequence[str], places: Sequence[Fields]) -> BandFacts:
     """Take each fact from the first of ``places`` that has it."""
     facts = BandFacts(names)
-    for fields in places:
-        unit = fields.text(*_UNIT_KEYS)
-        for key, own_unit in (
-            ("wavelength", unit),
-            ("wavelengths", unit),
-            ("central wavelength um", "um"),
-        ):
-            if facts.wavelengths is None and (values := _per_band(fields, key, names)) is not None:
-                nanometres = values * nanometres_per_unit(own_unit, values.tolist())
-                facts.wavelengths = Found(nanometres.round(6), fields.origin)
+    for fields in (_without_first_bands_tags(each, len(names)) for each in places):
+        try:
+            facts.wavelengths = facts.wavelengths or _wavelengths(fields, names)
+        except InputError as error:
+            facts.fault = facts.fault or str(error)
         for key in ("fwhm", "fwhm um"):
             facts.fwhm = _widths(fields, key, facts) if facts.fwhm is None else facts.fwhm
-        if not facts.dropped and (good := _per_band(fields, "bbl", names)) is not None:
+        if not facts.dropped and (good := _optional_list(fields, "bbl", facts)) is not None:
             facts.dropped = marked_bad(good, f"'bbl' of {fields.origin}")
         facts.scaling = facts.scaling or _scaling(fields, names)
         if (nodata := fields.number("data ignore value")) is not None:
@@ -77,13 +78,34 @@ def describe_bands(names: Sequence[str], places: Sequence[Fields]) -> BandFacts:
     return facts
 
 
+def _without_first_bands_tags(fields: Fields, count: int) -> Fields:
+    """rioxarray writes the first band's tags as the whole file's."""
+    if count == 1 or len(fields.values.get("wavelength", "").replace(",", " ").split()) != 1:
+        return fields
+    kept = {key: value for key, value in fields.values.items() if key not in _BAND_KEYS}
+    return Fields(kept, fields.origin)
+
+
+def _wavelengths(fields: Fields, names: Sequence[str]) -> Found[np.ndarray] | None:
+    unit = fields.text(*_UNIT_KEYS)
+    for key, own in (("wavelength", unit), ("wavelengths", unit), ("central wavelength um", "um")):
+        if (values := _per_band(fields, key, names)) is not None:
+            nanometres = values * nanometres_per_unit(own, values.tolist())
+            return Found(nanometres.round(6), fields.origin)
+    return None
+
+
+def _optional_list(fields: Fields, key: str, facts: BandFacts) -> np.ndarray | None:
+    try:
+        return _per_band(fields, key, facts.names)
+    except InputError:  # Lists outlive a choice of bands, and AVIRIS-NG lists all detector rows.
+        facts.assumptions.append(f"the {key} list in {fields.origin} fits no bands and was ignored")
+        return None
+
+
 def _widths(fields: Fields, key: str, facts: BandFacts) -> np.ndarray | None:
     """In nanometres: no imaging bands are as narrow as 0.3 nm, or as wide as 0.3 µm."""
-    try:
-        widths = _per_band(fields, key, facts.names)
-    except InputError:  # AVIRIS-NG lists the widths of all its detector's rows.
-        facts.assumptions.append(f"the FWHM list in {fields.origin} fits no bands and was ignored")
-        return None
+    widths = _optional_list(fields, key, facts)
     if widths is None:
         return None
     known = widths[np.isfinite(widths) & (widths > 0)]
@@ -129,16 +151,23 @@ def _scaling(fields: Fields, names: Sequence[str]) -> Found[Scaling] | None:
     )
 
 
+def listed_names(places: Sequence[Fields], count: int) -> Iterator[list[str]]:
+    """Every list in the tags that may name the bands."""
+    for fields in places:
+        for key in _NAME_KEYS:
+            words = (word.strip("()'\" ") for word in fields.words(key))
+            yield ["" if word == "nan" else word for word in words]
+        # These tags outlive a choice of bands, so there must be just as many as there are bands.
+        if f"band {count + 1}" not in fields:
+            yield [fields.values[key] for n in range(count) if (key := f"band {n + 1}") in fields]
+
+
 def add_sun_and_time(product: Product, places: Sequence[Fields]) -> None:
     for fields in places:
-        angles: Angles = {}
-        for name, keys in {"sun_elevation": ("sun elevation",), **_ANGLE_KEYS}.items():
-            key = next((key for key in keys if key in fields), None)
-            if key and re.fullmatch(r"[-+0-9.eE]+", fields.values[key]):
-                value, source = fields.number(key) or 0.0, f"'{key}' in {fields.origin}"
-                is_elevation = name == "sun_elevation"
-                angles["sun_zenith" if is_elevation else name] = Found(
-                    90 - value if is_elevation else value, source
-                )
-        product.angles = angles | product.angles
+        numbers = {
+            key: value
+            for key, text in fields.values.items()
+            if "," not in text and (value := to_number(text)) is not None
+        }
+        product.angles = tagged_angles(numbers, fields.origin) | product.angles
         product.time = product.time or parse_time(fields.text(*_TIME_KEYS), fields.origin)

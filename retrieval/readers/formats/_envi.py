@@ -6,9 +6,9 @@ import numpy as np
 
 from retrieval.errors import InputError
 from retrieval.grid import Grid
-from retrieval.readers.facts import Product, check_size
+from retrieval.readers.facts import Product, check_size, telling_names
 
-from ._band_metadata import add_sun_and_time, describe_bands, fields_of, joined_fields
+from ._band_metadata import add_sun_and_time, describe_bands, fields_of, joined_fields, listed_names
 from ._envi_header import Fields, parse_header, place_on_map
 from ._files import File, first_named, named
 from ._raw import AXES, RawSource
@@ -53,10 +53,9 @@ def read_envi(data: File | None, header: File) -> Product:
         raise InputError(f"There is no data file beside {header.name}: keep the two together.")
     cube = _raw_source(data, fields, shape)
     remarks = cube.check_size()
-    names = fields.words("band names")
-    names = names if len(names) == shape[0] else [""] * shape[0]
     sidecar = first_named(data.siblings(), re.escape(data.name) + r"\.aux\.xml")
     places = [fields, *(_sidecar_fields(sidecar, shape[0]) if sidecar else [])]
+    names = telling_names(listed_names(places, shape[0]), shape[0])
     product = Product(
         "ENVI",
         [data.path, header.path, *([sidecar.path] if sidecar else [])],
@@ -94,6 +93,7 @@ def _sidecar_fields(sidecar: File, count: int) -> list[Fields]:
         element.get("band"): {
             item.get("key", ""): item.text or "" for item in element.iterfind("Metadata/MDI")
         }
+        | {"band names": element.findtext("Description", "")}
         for element in (root, *root.iterfind("PAMRasterBand"))
     }
     bands = [tags.get(str(band + 1), {}) for band in range(count)]

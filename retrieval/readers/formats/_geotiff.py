@@ -1,7 +1,7 @@
 """GeoTIFF and GDAL's other rasters, with band metadata wherever it is customary."""
 
-import json
 import re
+from pathlib import PureWindowsPath
 
 import numpy as np
 import rasterio
@@ -9,22 +9,16 @@ from rasterio.enums import ColorInterp, MaskFlags
 
 from retrieval.errors import InputError
 from retrieval.grid import Window
-from retrieval.readers.facts import Found, Product
-from retrieval.readers.text import decode
+from retrieval.readers.facts import Found, Product, are_numbered, telling_names
 
-from ._band_metadata import add_sun_and_time, describe_bands, fields_of, joined_fields
+from ._band_metadata import add_sun_and_time, describe_bands, fields_of, joined_fields, listed_names
 from ._envi import header_of, read_header
 from ._envi_header import Fields
 from ._files import File, first_named
 from ._gdal import GdalSource, open_raster
+from ._stac import stac_fields
 
-_STAC_KEYS = {
-    "center_wavelength": "central wavelength um",
-    "full_width_half_max": "fwhm um",
-    "bad_band_multiplier": "bbl",
-    "scale": "data gain values",
-    "offset": "data offset values",
-}
+_OPAQUE = (1, 255, 65535)
 
 
 def read_geotiff(file: File) -> Product:
@@ -40,13 +34,17 @@ def read_geotiff(file: File) -> Product:
             _band_tags(dataset, "ENVI"),
             fields_of(dataset.tags(ns="ENVI"), "the file's ENVI tags"),
             fields_of(dataset.tags(), "the file's tags"),
-            *(_stac_fields(stac, file.name) if stac else []),
+            *(stac_fields(stac, file.name) if stac else []),
             *([read_header(header)] if header else []),
             # Last, because GDAL rounds these to whole nanometres when it copies them from ENVI.
             _band_tags(dataset, "IMAGERY"),
             fields_of(dataset.tags(ns="IMAGERY"), "the file's IMAGERY tags"),
         ]
-        bands = describe_bands([name or "" for name in dataset.descriptions], places)
+        names = _band_names(dataset, places)
+        if _ends_with_alpha(dataset, names):
+            names[-1] = "alpha"
+        bands = describe_bands(names, places)
+        bands.units = [unit or "" for unit in dataset.units]
         scales, offsets = np.array(dataset.scales), np.array(dataset.offsets)
         if (scales != 1).any() or offsets.any():
             bands.scaling = Found((scales, offsets), "the bands' scale and offset")
@@ -70,6 +68,38 @@ def read_geotiff(file: File) -> Product:
     return product
 
 
+def _band_names(dataset: rasterio.DatasetReader, places: list[Fields]) -> list[str]:
+    described = [name or "" for name in dataset.descriptions]
+    candidates = [described, *listed_names(places, dataset.count), _source_names(dataset)]
+    return telling_names(candidates, dataset.count)
+
+
+def _source_names(dataset: rasterio.DatasetReader) -> list[str]:
+    """What tells apart the files from which a VRT takes its bands."""
+    sources = [dataset.tags(band, ns="vrt_sources").get("source_0", "") for band in dataset.indexes]
+    found = [re.search(r">([^<]+)</SourceFilename>", source) for source in sources]
+    words = [re.split(r"[_.]", PureWindowsPath(each[1]).stem) for each in found if each]
+    shared = set.intersection(*map(set, words)) if words else set()
+    own = [[word for word in each if word not in shared] for each in words]
+    return ["_".join(word for word in each if not re.fullmatch("[126]0m", word)) for each in own]
+
+
+def _ends_with_alpha(dataset: rasterio.DatasetReader, names: list[str]) -> bool:
+    """By its values: writers leave real alpha bands undeclared, and declare infrared ones."""
+    if dataset.count < 2 or "wavelength" in dataset.tags(dataset.count):
+        return False
+    if names[-1] and not are_numbered(names):
+        return False
+    middle = Window(dataset.height // 2 - 32, dataset.width // 2 - 32, 64, 64)
+    window = middle.overlap(Window(0, 0, *dataset.shape))
+    values = dataset.read(dataset.count, window=window.ranges)
+    if dataset.colorinterp[-1] == ColorInterp.alpha:
+        return bool(np.mean((values == 0) | (values == values.max())) > 0.8)
+    if values.max() not in _OPAQUE or not np.isin(values, (0, values.max())).all():
+        return False
+    return bool(np.ptp(dataset.read(1, window=window.ranges)[values > 0]))
+
+
 def _band_tags(dataset: rasterio.DatasetReader, domain: str | None) -> Fields:
     tags = [dataset.tags(band, ns=domain) for band in dataset.indexes]
     return joined_fields(tags, f"the bands' {domain} tags" if domain else "the bands' tags")
@@ -78,34 +108,3 @@ def _band_tags(dataset: rasterio.DatasetReader, domain: str | None) -> Fields:
 def _read_mask_band(address: str, window: Window) -> np.ndarray:
     with open_raster(address) as dataset:
         return dataset.read_masks(1, window=window.ranges) == 0
-
-
-def _stac_fields(file: File, image_name: str) -> list[Fields]:
-    """The bands and properties of a STAC item, of version 1 or 2 of its eo extension."""
-    try:
-        item = json.loads(decode(file.metadata(), file.name).text)
-        properties = item.get("properties", {})
-        assets = list(item.get("assets", {}).values())
-        own = [asset for asset in assets if asset.get("href", "").endswith(image_name)]
-        merged = {**item, **properties, **next(iter(own or assets[: len(assets) == 1]), {})}
-        lists = [merged[key] for key in ("eo:bands", "raster:bands", "bands") if key in merged]
-        bands = [
-            {
-                _STAC_KEYS[key.rpartition(":")[2]]: value
-                for part in parts
-                for key, value in part.items()
-                if key.rpartition(":")[2] in _STAC_KEYS
-            }
-            for parts in zip(*lists, strict=True)
-        ]
-        scene = {key.removeprefix("view:"): value for key, value in properties.items()}
-        scene |= {
-            "view_zenith": scene.get("incidence_angle", ""),
-            "view_azimuth": scene.get("azimuth", ""),
-        }
-        envi = fields_of(merged.get("envi:metadata", {}), file.name)
-    except (ValueError, AttributeError, TypeError, RecursionError) as error:
-        if not file.name.lower().endswith(".stac.json"):
-            return []  # Some other JSON file that happens to share the name.
-        raise InputError(f"{file.name} is no STAC item ({error}): correct or remove it.") from None
-    return [joined_fields(bands, file.name), envi, fields_of(scene, file.name)]

@@ -83,9 +83,14 @@ def _unpacked(source: RawSource, *version: int) -> IO[bytes]:
             stream = gzip.GzipFile(fileobj=stored) if source.gzipped else stored
             while unpacked.tell() < 2 * source.size and (piece := stream.read(1 << 20)):
                 unpacked.write(piece)
+        unpacked.flush()
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(
             f"{source.file.name} is truncated or damaged ({error}): get the file again."
         ) from None
-    unpacked.flush()
+    except OSError as error:
+        raise InputError(
+            f"{source.file.name} cannot be unpacked in {tempfile.gettempdir()} ({error.strerror}): "
+            "unpack it yourself, or set TMPDIR to a folder with room."
+        ) from None
     return unpacked

@@ -8,12 +8,14 @@ from ._emit import is_emit, read_emit
 from ._enmap import read_enmap
 from ._geometry import read_geometry
 from ._neon import is_neon, read_neon
+from ._pixxel import add_pixxel_scale
 from ._prisma import is_prisma, read_prisma
 from ._sentinel2 import METADATA_NAME, read_sentinel2
 from ._tanager import is_tanager, read_tanager
 
 __all__ = [
     "METADATA_NAME",
+    "add_pixxel_scale",
     "is_aviris_netcdf",
     "is_desis",
     "is_emit",

@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrieval.readers.facts import band_name, label_wavelength, layer_role, looks_like_sentinel_2
+from retrieval.readers.facts import (
+    band_name,
+    colour_of,
+    label_wavelength,
+    layer_role,
+    looks_like_sentinel_2,
+)
 from retrieval.readers.text import to_number
 from retrieval.variables import FEWEST_BANDS
 
@@ -25,9 +31,6 @@ _THOUSANDS = re.compile(
 _BAND_PROPERTY = re.compile(
     r"(?i)zenith|azimuth|angle|incidence|irradiance"
     r"|(?<![a-z])(gains?|bias|offset|mult|add|esun|fwhm|[sv][za]a)(?![a-z])"
-)
-_COLOUR = re.compile(
-    r"coastal(aerosol)?|blue|green|yellow|red|rededge[0-9]*|nir[0-9]*|swir[0-9]*|cirrus|pan"
 )
 _RED_EDGE_NM = (700, 750)
 _FEWEST_AT_EACH_NANOMETRE = 400
@@ -48,10 +51,6 @@ class Family(NamedTuple):
     rival: str | None  # a label of a second such family
 
 
-def _is_colour_name(label: str) -> bool:
-    return bool(_COLOUR.fullmatch(re.sub(r"[^a-z0-9]", "", label.lower())))
-
-
 def _kind(label: str, hints: Hints) -> str | None:
     if len(label) >= 80:
         return None
@@ -59,7 +58,7 @@ def _kind(label: str, hints: Hints) -> str | None:
         kind = "known"
     elif label_wavelength(label) or band_name(label):
         kind = _FIGURE.sub("#", label.lower())
-    elif _is_colour_name(label):
+    elif colour_of(label):
         kind = "colour"
     else:
         return None
@@ -91,7 +90,7 @@ def find_bands(labels: Sequence[str], hints: Hints, *, bare: bool = True) -> Fam
         if kind := _kind(label, hints):
             families[kind].append(place)
     colours = families.pop("colour", [])
-    if any(_is_colour_name(labels[place]) for place in families.get("known", ())):
+    if any(colour_of(labels[place]) for place in families.get("known", ())):
         families["known"] = sorted(families["known"] + colours)
     numbers = [labels[place] for place in families.get("#", ())]
     if len(numbers) >= FEWEST_BANDS and not (bare and _could_be_wavelengths(numbers, labels)):
@@ -122,7 +121,7 @@ def credibility(family: Family, hints: Hints) -> int:
     if np.isnan(centres).any():
         if family.rival or len({band_name(label) or label for label in labels}) < len(labels):
             return 0
-        known = all(hints.is_band(label) or _is_colour_name(label) for label in labels)
+        known = all(hints.is_band(label) or colour_of(label) for label in labels)
         return 3 if known or looks_like_sentinel_2(labels) else 1
     if centres.min() > _RED_EDGE_NM[0] or centres.max() < _RED_EDGE_NM[1]:
         return 0

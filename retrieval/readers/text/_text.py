@@ -65,7 +65,10 @@ def find_encoding(file: BinaryIO, name: str) -> Encoding:
         return Encoding(codec or "utf-8", None)
     if codec is None and _is_text(file, "cp1252", "replace"):
         return Encoding("cp1252", f"{name} is not UTF-8; its text was read as Windows-1252")
-    raise InputError(f"{name} is not a text file, or is damaged: save it as UTF-8 text.")
+    raise InputError(
+        f"{name} is not a text file, or is damaged: save it as UTF-8 text (a table as .csv "
+        "or .xlsx)."
+    )
 
 
 def _is_text(file: BinaryIO, codec: str, errors: str) -> bool:

@@ -1,0 +1,81 @@
+"""What the codes of well-known quality layers mean."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ._layers import band_layer
+from ._product import Layer, Source
+
+_ROUNDING = 0.02
+_UNREADABLE = -1
+
+
+class Scheme(NamedTuple):
+    title: str
+    # People scale all of an image's bands alike, so these gains and offsets may have been applied.
+    scalings: tuple[tuple[float, float], ...]
+    is_code: Callable[[np.ndarray], np.ndarray]
+    marks: dict[str, Callable[[np.ndarray], np.ndarray]]
+
+    def codes(self, values: np.ndarray) -> np.ndarray:
+        """Whole numbers, however the values were scaled; -1 where one is no code."""
+        codes, values = np.full(values.shape, _UNREADABLE), np.nan_to_num(values, nan=-1e9)
+        for gain, offset in reversed(((1.0, 0.0), *self.scalings)):
+            unscaled = (np.clip(values, -1e9, 1e9) - offset) / gain
+            whole = np.rint(unscaled).astype(np.int64)
+            fitting = abs(unscaled - whole) < (_ROUNDING if gain != 1 else 1e-6)
+            codes = np.where(fitting & self.is_code(whole), whole, codes)
+        return codes
+
+    def masks(self, values: Layer) -> dict[str, Layer]:
+        def mask(marked: Callable[[np.ndarray], np.ndarray]) -> Layer:
+            return lambda window: marked(codes := self.codes(values(window))) & (codes >= 0)
+
+        return {name: mask(marked) for name, marked in self.marks.items()}
+
+
+def _classes(**classes: tuple[int, ...]) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    def among(wanted: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda codes: np.isin(codes, wanted)
+
+    return {name: among(wanted) for name, wanted in classes.items()}
+
+
+def _bits(**bits: tuple[int, ...]) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    def any_of(wanted: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda codes: codes & sum(1 << bit for bit in wanted) != 0
+
+    return {name: any_of(wanted) for name, wanted in bits.items()}
+
+
+# Under the roles of layer_role. Each "cloud" includes the margin that its producer adds.
+SCHEMES = {
+    "scene_classes": Scheme(
+        "Sentinel-2's scene classes",
+        ((1e-4, 0), (1e-4, -0.1)),
+        lambda codes: (codes >= 0) & (codes <= 11),
+        _classes(defective=(1,), shadow=(2, 3), water=(6,), cloud=(8, 9), cirrus=(10,), snow=(11,)),
+    ),
+    "landsat_quality": Scheme(
+        "Landsat's Collection 2 bits",
+        ((2.75e-5, -0.2), (1e-4, 0)),
+        lambda codes: (codes >= 0) & (codes < 65536),
+        _bits(fill=(0,), cloud=(1, 3), cirrus=(2,), shadow=(4,), snow=(5,), water=(7,)),
+    ),
+    # Other programs named Fmask write classes, in which 1, 3 and 5 each have several meanings.
+    "fmask": Scheme(
+        "HLS's bits",
+        ((1e-4, 0),),
+        lambda codes: (codes >= 0) & (codes < 256) & ~np.isin(codes, (1, 3, 5)),
+        _bits(cloud=(1, 2), cirrus=(0,), shadow=(3,), snow=(4,), water=(5,)),
+    ),
+    "alpha": Scheme(
+        "an opacity", ((1e-4, 0),), lambda codes: codes >= 0, _classes(transparent=(0,))
+    ),
+}
+
+
+def scene_class_masks(classes: Source, band: int = 0) -> dict[str, Layer]:
+    return SCHEMES["scene_classes"].masks(band_layer(classes, band))

@@ -1,0 +1,75 @@
+"""When most pixels fit poorly, try the usual misreadings to see which would explain it."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from prosail_emulation.emulator import emulated_bands
+from prosail_emulation.inputs import NAMES, Samples
+from retrieval.errors import Doubt
+from retrieval.inversion import Inverter
+from retrieval.variables import UNTRUSTED, Flag, count_flags
+
+_PIXELS, _BUDGET = 48, 1000
+_CURED_SHARE = 0.75
+_MOST_SORTED_BANDS = 15
+_MOSTLY_BARE = 0.9
+
+
+def misfit_doubts(
+    inverter: Inverter,
+    sample: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]],
+    counts: Mapping[str, int] | None = None,
+) -> list[Doubt]:
+    """``sample`` reads some spectra, angles and masks; without ``counts``, they stand for all."""
+    if counts and not _misfit(counts):
+        return []
+    rows = sample()
+    unusable = inverter.screen(*rows)[1] & int(Flag.NO_DATA | Flag.MASKED)
+    chosen = np.flatnonzero(unusable == 0)
+    chosen = chosen[:: len(chosen) // _PIXELS + 1]
+    spectra, angles = rows[0][chosen], rows[1][chosen]
+    quick = inverter.with_plain_sampler(_BUDGET, min_ess=1)
+
+    def flags(trial: np.ndarray) -> np.ndarray:
+        layers = quick.invert(trial, angles, np.zeros(len(trial), bool), chosen)
+        return layers[-1].astype(np.uint8)
+
+    if not (misfit := _misfit(counts or count_flags(flags(spectra)))):
+        return []
+    trials = _trials(inverter, spectra, angles) if len(chosen) else []
+    causes = [
+        cause for cause, trial in trials if np.mean(flags(trial) & UNTRUSTED == 0) >= _CURED_SHARE
+    ]
+    advice = (
+        f"They would fit with {' or '.join(dict.fromkeys(causes))}"
+        if causes
+        else "Unless this is water, cloud, shadow or a town, check the band order, scale and offset"
+    )
+    return [Doubt(f"{misfit}, so do not use these results. {advice}; `info` shows how it is read")]
+
+
+def _misfit(counts: Mapping[str, int]) -> str | None:
+    inverted, bare = counts["inverted"], counts["not_vegetation"]
+    if 2 * counts["poor_fit"] > inverted:
+        return f"{counts['poor_fit'] / inverted:.0%} of the inverted spectra fit poorly"
+    if bare > _MOSTLY_BARE * (inverted + bare):
+        return f"{bare / (inverted + bare):.0%} of the spectra look like no vegetation"
+    return None
+
+
+def _trials(
+    inverter: Inverter, spectra: np.ndarray, angles: np.ndarray
+) -> list[tuple[str, np.ndarray]]:
+    order = np.arange(spectra.shape[1])[::-1].copy()
+    trials = [("the band order reversed (check --wavelengths)", spectra[:, order])]
+    if len(order) <= _MOST_SORTED_BANDS:
+        # Put the bands in the order of brightness that they have in a typical canopy.
+        typical = inverter.prior.quantiles(np.full((1, len(NAMES)), 0.5))
+        canopy = emulated_bands(inverter.emulator, Samples(typical, angles[:1], ()))[0]
+        order[np.argsort(canopy)] = np.argsort(np.nansum(spectra, axis=0))
+        trials = [
+            ("another band order (name the bands, or check --wavelengths)", spectra[:, order])
+        ]
+    trials += [("another --offset", spectra + shift) for shift in (-0.2, -0.1, 0.1)]
+    return trials + [("another --scale", spectra * factor) for factor in (0.3, 3, 10)]
