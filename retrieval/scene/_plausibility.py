@@ -16,7 +16,7 @@ USUAL_BRIGHTNESS = (0.08, 1.0)
 BRIGHTEST_CANOPY = 0.8
 _DECLARED_BRIGHTNESS = (0.003, 1.45)
 
-_GREEN_RISE = 0.2  # of reflectance from red to near infrared
+_GREEN_RISE, _DENSE_RISE = 0.2, 0.28  # of reflectance from red to near infrared
 _RAISED, _LOWERED = 0.095, -0.03
 _ENOUGH_TO_REFUSE = 10
 _NOTABLE_SHARE = 0.15
@@ -39,9 +39,9 @@ class Colours(NamedTuple):
         with np.errstate(invalid="ignore"):
             return cls(*(np.nansum(each, axis=1) / np.isfinite(each).sum(axis=1) for each in parts))
 
-    def leafy(self) -> "Colours":
+    def leafy(self, rise: float = _GREEN_RISE) -> "Colours":
         """Those of green vegetation, chosen by differences, which an offset leaves alone."""
-        rows = (self.infrared - self.red > _GREEN_RISE) & ~(self.red >= self.green)
+        rows = (self.infrared - self.red > rise) & ~(self.red >= self.green)
         return Colours(*(each[rows] for each in self))
 
     @property
@@ -105,7 +105,6 @@ def _offset_doubt(
 def _weaker_offset_doubt(
     colours: Colours, bands: int, origin: str, offset: float, sure: bool
 ) -> str | None:
-    leafy = colours.leafy()
     if quantile(colours.darkest, 0.5) < _LOWERED:
         return (
             f"most of {origin} has negative reflectance: if an offset was taken off twice, "
@@ -118,14 +117,23 @@ def _weaker_offset_doubt(
             f"nothing in {origin} is darker than 0.1: if it is {_OFFSET_USERS[0.1]}, give "
             "--offset -0.1"
         )
-    odd = np.count_nonzero((leafy.darkest > 0.1) | (np.fmax(leafy.blue, leafy.red) < _LOWERED))
-    if odd > max(_NOTABLE_SHARE * len(leafy.red), 2):
-        return (
-            f"{odd / len(leafy.red):.0%} of the vegetation in {origin} is too bright or "
-            "negative in "
-            "blue and red: look for thin cloud, or for dates with different offsets"
-        )
     return None
+
+
+def mixture_doubts(spectra: np.ndarray, wavelengths: np.ndarray, origin: str) -> list[Doubt]:
+    """For spectra that hold no marked cloud: is an offset wrong in a part of them?"""
+    if len(wavelengths) > MOST_MULTISPECTRAL_BANDS:
+        return []
+    dense = Colours.of(spectra, wavelengths).leafy(_DENSE_RISE)
+    odd = np.count_nonzero((dense.darkest > 0.1) | (np.fmax(dense.blue, dense.red) < _LOWERED))
+    if not max(_NOTABLE_SHARE * len(dense.red), 2) < odd < len(dense.red):
+        return []
+    return [
+        Doubt(
+            f"{odd / len(dense.red):.0%} of the dense vegetation in {origin} is too bright or "
+            "negative in blue and red: look for thin cloud, or for dates with different offsets"
+        )
+    ]
 
 
 def _atmosphere_doubt(

@@ -16,6 +16,7 @@ from retrieval.readers.text import to_number
 from ._band_identity import identify_bands
 from ._marks import masks_of
 from ._opening import settle_spectra
+from ._plausibility import mixture_doubts
 from ._row_angles import all_rows, as_layer, row_angles, rows_note
 from ._scene import Decoding, is_fill
 
@@ -78,6 +79,10 @@ def open_table(path: Path, config: Config) -> Spectra:
     masks = _row_masks(table, assumptions) if config.pixels.product_masks else {}
     decisions = {"format": "table", "spectra": len(values), **decisions, **angle_decisions}
     masked = np.logical_or.reduce([np.zeros(len(values), bool), *masks.values()])
+    clear = np.flatnonzero(~masked)[:: 1 + len(values) // size]
+    assumptions += mixture_doubts(
+        decode_rows(decoding, values[clear]), bands.wavelengths, path.name
+    )
     return Spectra(
         table, bands, decoding, angles, masked, decisions | {"masks": list(masks)}, assumptions
     )

@@ -23,10 +23,17 @@ _LARGEST_TABLE = 100_000_000
 @contextlib.contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             yield file
     except OSError as error:
         raise InputError(f"{path.name} is truncated or damaged ({error}): get it again.") from None
+
+
+def _opened(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:  # HDF5 refuses that for a file which this process has open with a lock.
+        return h5py.File(path, "r")
 
 
 def find(group: h5py.Group, path: str) -> Any:

@@ -76,3 +76,10 @@ def test_emits_bare_array_keeps_its_swath_and_its_sun():
     assert maps.rio.crs is None
     assert "sun zenith of 35.7°" in maps.assumptions
     np.testing.assert_array_equal(maps["lat"], dataset["lat"])
+
+
+def test_a_file_that_xarray_holds_open_is_read(tmp_path):
+    cube = xr.DataArray(VALUES, {"wavelength": CENTRES}, ("wavelength", "y", "x"))
+    cube.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    with xr.open_dataset(tmp_path / "a.nc", engine="h5netcdf"):
+        np.testing.assert_array_equal(retrieval.open_scene(tmp_path / "a.nc"), VALUES)

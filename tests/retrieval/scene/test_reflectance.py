@@ -47,6 +47,10 @@ def test_dates_with_different_offsets_and_bare_scenes_are_doubted(command, tmp_p
     values = reflectance()
     values[:, 3:] += 0.1
     assert "different offsets" in facts_of(command, table(tmp_path / "a.csv", values))["said"]
+    classes = np.where(np.arange(30) < 18, 4, 10).reshape(1, 5, 6)
+    for write, name in ((stack, "b.tif"), (table, "b.csv")):
+        marked = write(tmp_path / name, np.concatenate([values, classes]), [*SENTINEL_2, "SCL"])
+        assert facts_of(command, marked)["warnings"] == []
     soil = np.linspace(0.05, 0.3, 10)[:, None, None] * np.linspace(1, 1.2, 30).reshape(5, 6)
     for shift, words in ((0.1, "--offset -0.1"), (-0.1, "taken off twice")):
         assert words in facts_of(command, stack(tmp_path / "a.tif", soil + shift))["said"]
