@@ -23,6 +23,7 @@ from retrieval.readers.facts import (
     check_size,
     label_wavelengths,
     layer_role,
+    looks_like_sentinel_2,
     marked_bad,
     nanometres_per_unit,
     parse_time,
@@ -184,7 +185,9 @@ def _bands(cube: xr.DataArray, origin: str) -> BandFacts:
         centres = _numbers(coordinate, origin)
         factor = nanometres_per_unit(coordinate.attrs.get("units"), centres)
         bands.wavelengths = Found(centres * factor, origin)
-        if (fwhm := _coordinate(cube, ["fwhm", "full_width_half_max"])) is not None:
+        # The widths in Sentinel-2's STAC items are up to half too large, and its own are built in.
+        stac = [] if looks_like_sentinel_2(bands.names) else ["full_width_half_max"]
+        if (fwhm := _coordinate(cube, ["fwhm", *stac])) is not None:
             bands.fwhm = np.broadcast_to(_numbers(fwhm, origin) * factor, len(cube))
     elif (labelled := label_wavelengths(bands.names)) is not None:
         bands.wavelengths = Found(labelled, "the band names")

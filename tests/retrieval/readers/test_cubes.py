@@ -8,6 +8,8 @@ from rasterio.crs import CRS
 from rasterio.transform import Affine
 
 import retrieval
+from benchmarks._harness import sensor_bands
+from tests.retrieval.scene.stacks import SENTINEL_2, reflectance
 from tests.scenes import CENTRES, SUN, TRANSFORM, WIDTHS, assert_same_maps, counts, emulator_for
 
 VALUES = (counts() * 1e-4).astype("f4")
@@ -83,3 +85,11 @@ def test_a_file_that_xarray_holds_open_is_read(tmp_path):
     cube.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
     with xr.open_dataset(tmp_path / "a.nc", engine="h5netcdf"):
         np.testing.assert_array_equal(retrieval.open_scene(tmp_path / "a.nc"), VALUES)
+
+
+def test_a_stack_of_sentinel_2_has_that_sensors_bands():
+    named = xr.DataArray(reflectance(), {"band": SENTINEL_2}, ("band", "y", "x"))
+    rough = {"center_wavelength": sensor_bands("s2a").wavelengths.round(-1) / 1000}
+    rough["full_width_half_max"] = np.full(len(SENTINEL_2), 0.098)
+    stack = named.assign_coords({name: ("band", values) for name, values in rough.items()})
+    assert_same_maps(*(retrieval.invert(each, sun_zenith=SUN).compute() for each in (stack, named)))
