@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,9 @@ import numpy as np
 
 from prosail_emulation import Bands
 from retrieval.config import Config, load_config
-from retrieval.inversion import Inverter, build_emulator, build_prior
+from retrieval.inversion import Inverter
 from retrieval.scene import Scene, bands_from_settings, open_path
-from retrieval.variables import DIAGNOSTICS, STATISTICS, layer_slices
+from retrieval.variables import CANOPY_TYPE, DIAGNOSTICS, STATISTICS, layer_slices
 
 DATA = Path(os.environ.get("PROSAIL_RETRIEVAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "prosail_retrieval_cli"]
@@ -55,8 +55,9 @@ def sensor_bands(sensor: str) -> Bands:
     return bands
 
 
-def make_inverter(bands: Bands, config: Config) -> Inverter:
-    return Inverter(build_emulator(bands, config), build_prior(config), config)
+def classic_config(settings: Mapping[str, Any] | None = None, **options: Any) -> Config:
+    """Version 1's defaults: twelve free parameters, which the prosail package can simulate."""
+    return load_config({"format_version": 1, **(settings or {})}, **options)
 
 
 def with_sampler(inverter: Inverter, **settings: Any) -> Inverter:
@@ -74,15 +75,15 @@ def invert_spectra(
 ) -> Results:
     """Results under the names of a result table's columns."""
     count = len(spectra)
-    angles, masked = nadir_angles(count, sun_zenith), np.zeros(count, bool)
+    angles, cover = nadir_angles(count, sun_zenith), np.zeros(count, np.uint8)
     return named_layers(
-        inverter, inverter.invert(spectra.astype(np.float32), angles, masked, np.arange(count))
+        inverter, inverter.invert(spectra.astype(np.float32), angles, cover, np.arange(count))
     )
 
 
 def named_layers(inverter: Inverter, layers: np.ndarray) -> Results:
     names = [f"{name}_{statistic}" for name in inverter.variables for statistic in STATISTICS]
-    results = dict(zip([*names, *DIAGNOSTICS], layers, strict=False))
+    results = dict(zip([*names, *DIAGNOSTICS, CANOPY_TYPE], layers, strict=False))
     return results | {"flags": layers[layer_slices(inverter.variables)["flags"].start].astype(int)}
 
 

@@ -9,7 +9,7 @@ import prosail
 from scipy.optimize import least_squares
 
 from prosail_emulation import Bands
-from prosail_emulation.inputs import NAMES
+from prosail_emulation.inputs import CLASSIC, NAMES
 from retrieval.config import Config, Noise
 from retrieval.inversion import Inverter
 from retrieval.inversion.prior import Prior
@@ -27,13 +27,16 @@ def package_spectrum(
     angles: Sequence[float] | np.ndarray,
     leaf: str = "prospect-d",
     sky: float | str = 0.0,
+    soil: np.ndarray | None = None,
 ) -> np.ndarray:
-    n, cab, car, ant, cbrown, cw, cm, lai, ala, hspot, rsoil, psoil = map(float, parameters)
+    """The package knows only the classic parameters, which come first."""
+    n, cab, car, ant, cbrown, cw, cm, lai, ala, hspot, rsoil, psoil, *_ = map(float, parameters)
     direct, _, _, diffuse = prosail.run_prosail(
         *(n, cab, car, cbrown, cw, cm, lai, ala, hspot, *map(float, angles)),
         ant=ant,
         rsoil=rsoil,
         psoil=psoil,
+        rsoil0=soil,
         prospect_version=leaf[-1].upper(),
         factor="ALL",
     )
@@ -93,7 +96,7 @@ class LookUpTable(NamedTuple):
     @classmethod
     def build(cls, inverter: Inverter, sun_zenith: float) -> "LookUpTable":
         """Draws from our prior, run through our emulator: only the search is the table's own."""
-        parameters = inverter.prior.sample(TABLE_SIZE, np.random.default_rng(0))
+        parameters = inverter.prior.first.sample(TABLE_SIZE, np.random.default_rng(0))
         spectra = inverter.emulator.predict(
             **dict(zip(NAMES, parameters.T, strict=True)), sun_zenith=sun_zenith
         )
@@ -115,8 +118,8 @@ def fit_least_squares(
     spectra: np.ndarray, angles: np.ndarray, bands: Bands, prior: Prior, config: Config
 ) -> Results:
     """A bounded fit from the prior's median, with the usual interval from the Jacobian."""
-    low, high = np.array([prior.ranges[name] for name in NAMES]).T
-    start = (prior.quantiles(np.full((1, len(NAMES)), 0.5))[0] - low) / (high - low)
+    low, high = np.array([prior.ranges[name] for name in CLASSIC]).T
+    start = (prior.quantiles(np.full((1, len(NAMES)), 0.5))[0, : len(CLASSIC)] - low) / (high - low)
 
     def residuals(shares: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
         return package_bands(low + (high - low) * shares[None], angles, bands, config)[0] - spectrum
@@ -124,7 +127,7 @@ def fit_least_squares(
     summaries = []
     for spectrum in spectra:
         fit = least_squares(residuals, start, bounds=(0, 1), max_nfev=_MOST_STEPS, args=(spectrum,))
-        variance = 2 * fit.cost / max(len(spectrum) - len(NAMES), 1)
+        variance = 2 * fit.cost / max(len(spectrum) - len(CLASSIC), 1)
         reach = 1.645 * np.sqrt(variance * np.abs(np.diag(np.linalg.pinv(fit.jac.T @ fit.jac))))
         summaries.append(low + (high - low) * np.clip([fit.x, fit.x - reach, fit.x + reach], 0, 1))
     return _named(np.swapaxes(summaries, 0, 1))
@@ -134,5 +137,5 @@ def _named(summaries: np.ndarray) -> Results:
     return {
         f"{name}_{statistic}": values[:, column]
         for statistic, values in zip(("mean", "q05", "q95"), summaries, strict=True)
-        for column, name in enumerate(NAMES)
+        for column, name in enumerate(CLASSIC)
     }

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from prosail_emulation import Bands
-from prosail_emulation.inputs import NAMES
+from prosail_emulation.inputs import CLASSIC, NAMES
 from retrieval import Flag
-from retrieval.config import load_config
-from retrieval.inversion import Inverter, checked_inverter
+from retrieval.inversion import Inverter, build_inverter, checked_inverter
 
 from . import _harness as harness
 from ._harness import SUN_ZENITH, Results, coverage, print_header, print_row
@@ -25,7 +24,7 @@ def gaussian_errors(*figures: float) -> dict[str, Any]:
 SMALLER_ERRORS = gaussian_errors(0.003, 0.015, 0.01, 0.08, 200, 0.5)
 INDEPENDENT_ERRORS = gaussian_errors(0.005, 0, 0, 0, 200, 0)
 CASES = {
-    "defaults": {},
+    "defaults": {},  # of version 1
     "LAI near 0": {"parameters": {"lai": {"min": 0, "max": 10, "mean": 0, "sd": 0.3}}},
     "LAI near its bound": {"parameters": {"lai": {"min": 0, "max": 10, "mean": 10, "sd": 1.5}}},
     "smaller errors": SMALLER_ERRORS,
@@ -37,9 +36,9 @@ def simulate(
     bands: Bands, settings: dict[str, Any], count: int
 ) -> tuple[Inverter, np.ndarray, np.ndarray]:
     """An inverter as a run would refine it, true parameters from its prior, and their spectra."""
-    config, random = load_config(settings, min_ndvi=-1), np.random.default_rng(11)
-    inverter, angles = harness.make_inverter(bands, config), harness.nadir_angles(count)
-    truth = inverter.prior.sample(count, random)
+    config, random = harness.classic_config(settings, min_ndvi=-1), np.random.default_rng(11)
+    inverter, angles = build_inverter(bands, config), harness.nadir_angles(count)
+    truth = inverter.prior.first.sample(count, random)
     spectra = observed_spectra(truth, angles[0], bands, config, random).astype(np.float32)
     return checked_inverter(inverter, spectra, angles, np.zeros(count, bool))[0], truth, spectra
 
@@ -55,7 +54,7 @@ def smooth_order(truth: np.ndarray, rows: np.ndarray | None = None, depth: int =
 
 
 def coverages(results: Results, truth: np.ndarray) -> dict[str, float]:
-    return {name: coverage(results, name, truth[:, column]) for column, name in enumerate(NAMES)}
+    return {name: coverage(results, name, truth[:, column]) for column, name in enumerate(CLASSIC)}
 
 
 def calibrate(sensor: str, bands: Bands, count: int) -> None:
@@ -91,7 +90,7 @@ def compare_methods(bands: Bands, count: int, fitted: int) -> None:
     )
     for case in ("defaults", "smaller errors"):
         inverter, truth, spectra = simulate(bands, CASES[case], count)
-        angles, prior = harness.nadir_angles(1)[0], inverter.prior
+        angles, prior = harness.nadir_angles(1)[0], inverter.prior.first
         methods = {
             "nn-ais": harness.invert_spectra(inverter, spectra),
             "look-up table": LookUpTable.build(inverter, SUN_ZENITH).invert(spectra),

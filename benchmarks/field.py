@@ -1,92 +1,142 @@
-"""The defaults against measured plots and measured soils, beside a plain look-up table."""
+"""The presets against measured plots, soils and litter, beside SNAP, SL2P and a look-up table."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from prosail_emulation import Bands
+from prosail_emulation.inputs import CAB, LAI, WAVELENGTHS
 from retrieval.config import load_config
 from retrieval.field import Pairs, score
+from retrieval.inversion import Inverter, build_inverter, checked_inverter
 from retrieval.readers.tables import read_records
-from retrieval.scene import open_table
+from retrieval.scene import Spectra, open_table
 
 from . import _harness as harness
 from ._harness import Results, print_header, print_row
-from ._peers import LookUpTable
+from ._peers import LookUpTable, package_spectrum
 
-# SPARC's file has no angles; its campaign's sun stood at about 25 degrees.
+
+class FieldSet(NamedTuple):
+    file: str
+    names: tuple[str, ...]
+    preset: str | None = None
+    sun_zenith: float | None = None  # a typical one, where the file has none
+
+
 SETS = {
-    "SPARC": ("field/sparc_barrax.csv", 25.0, ("lai", "cab")),
-    "Swiss wheat": ("field/swiss_wheat.csv", None, ("lai",)),
+    "NEON and CCRS": FieldSet("neon_ccrs", ("lai", "fapar", "fcover")),
+    "GROUNDED EO": FieldSet("grounded_eo", ("lai", "fapar"), "any"),
+    "AVIRIS forests": FieldSet("aviris_forests", ("lai", "cm", "cw"), "forest", 35),
+    "SPARC": FieldSet("sparc_barrax", ("lai", "cab"), sun_zenith=25),
+    "Swiss wheat": FieldSet("swiss_wheat", ("lai",)),
 }
+PEERS = {"snap": "SNAP", "sl2p": "SL2P", "sl2pccrs": "SL2P with land cover"}
 SOILS = ("model/dataSpec_SOIL_atbd_v2.txt", "model/dataSpec_SOIL_atbd_v3_ossl.txt")
+_MILLIGRAMS = {"cm": 1000, "cw": 1000}
 
 
 def describe(results: Results, name: str, truth: np.ndarray) -> str:
-    found = score(Pairs(truth, *(results[f"{name}_{each}"] for each in ("mean", "q05", "q95"))))
+    known, factor = np.isfinite(truth), _MILLIGRAMS.get(name, 1)
+    columns = truth, *(results[f"{name}_{each}"] for each in ("mean", "q05", "q95"))
+    found = score(Pairs(*(factor * column[known] for column in columns)))
     assert not found.without_result
     return f"{found.rmse:.3g}, {found.bias:+.2f}, {found.coverage:.0%}, {found.interval_width:.3g}"
 
 
+def invert_set(each: FieldSet) -> tuple[Spectra, Inverter, Results]:
+    config = load_config(preset=each.preset, sun_zenith=each.sun_zenith)
+    table = open_table(harness.data_file(f"field/{each.file}.csv"), config)
+    rows = table.reflectance, table.angles, table.cover
+    inverter, _ = checked_inverter(
+        build_inverter(table.bands, config, None, table.is_mapped), *rows
+    )
+    layers = inverter.invert(*rows, np.arange(len(table.angles)))
+    return table, inverter, harness.named_layers(inverter, layers)
+
+
+def look_up(table: Spectra, inverter: Inverter) -> Results:
+    suns, results = table.angles[:, 0].round(), Results()
+    for sun in np.unique(suns):
+        found = LookUpTable.build(inverter, sun).invert(table.reflectance[suns == sun])
+        for key, values in found.items():
+            results.setdefault(key, np.empty(len(suns)))[suns == sun] = values
+    return results
+
+
 def field_plots() -> None:
-    print("RMSE, bias, coverage of 90% intervals, and their mean width")
-    print_header(["Data", "Plots", "nn-ais", "Look-up table"])
-    for title, (file, sun_zenith, names) in SETS.items():
-        config, path = load_config(sun_zenith=sun_zenith), harness.data_file(file)
-        table, measured = open_table(path, config), read_records(path)
-        inverter, count = harness.make_inverter(table.bands, config), len(table.angles)
-        layers = inverter.invert(
-            table.reflectance, table.angles, np.zeros(count, bool), np.arange(count)
-        )
-        ours, suns = harness.named_layers(inverter, layers), table.angles[:, 0].round()
-        looked_up: Results = {}
-        for sun in np.unique(suns):
-            for key, values in (
-                LookUpTable.build(inverter, sun).invert(table.reflectance[suns == sun]).items()
-            ):
-                looked_up.setdefault(key, np.empty(count))[suns == sun] = values
-        for name in names:
+    print("RMSE, bias, coverage of 90% intervals and their mean width; for the peers, RMSE")
+    print_header(["Data", "Canopy", "Plots", "nn-ais", *PEERS.values(), "Look-up table"])
+    for title, each in SETS.items():
+        table, inverter, ours = invert_set(each)
+        measured = read_records(harness.data_file(f"field/{each.file}.csv"))
+        has_crops = not (each.preset or table.is_mapped)
+        looked_up = look_up(table, inverter) if has_crops else {}
+        for name in each.names:
             truth = measured.numbers(f"field_{name}")
+            peers = [
+                f"{np.sqrt(np.nanmean((measured.numbers(column) - truth) ** 2)):.3g}"
+                if (column := f"peer_{peer}_{name}") in measured.names
+                else ""
+                for peer in PEERS
+            ]
             print_row(
                 f"{title}, {name}",
-                count,
+                "its column" if table.is_mapped else inverter.config.preset,
+                np.isfinite(truth).sum(),
                 describe(ours, name, truth),
-                describe(looked_up, name, truth),
+                *peers,
+                describe(looked_up, name, truth) if looked_up else "",
             )
 
 
-def canopies_over_measured_soils(settings: dict[str, object], repeats: int) -> list[str]:
-    """Sparse canopies from the prosail package, over soils that the model has never seen."""
-    import prosail
+def measured_soils() -> np.ndarray:
+    return np.hstack([np.loadtxt(harness.data_file(name), skiprows=1)[:, 1:] for name in SOILS]).T
 
-    soils = np.hstack([np.loadtxt(harness.data_file(name), skiprows=1)[:, 1:] for name in SOILS]).T
-    bands, random = harness.real_scene(harness.MOSAIC).bands, np.random.default_rng(0)
-    inverter = harness.make_inverter(bands, load_config(settings, min_ndvi=-1))
-    truth = inverter.prior.sample(20 * repeats * len(soils), random)
-    truth = truth[truth[:, 7] < 1.5][: repeats * len(soils)]
+
+def measured_litter() -> np.ndarray:
+    table = read_records(harness.data_file("model/litter_and_bark.csv"))
+    centres = np.array([int(name) for name in table.names if name.isdecimal()])
+    spectra = np.column_stack([table.numbers(str(centre)) for centre in centres])
+    return np.array([np.interp(WAVELENGTHS, centres[row > 0], row[row > 0]) for row in spectra])
+
+
+def bare_ground(bands: Bands, preset: str) -> list[str]:
+    inverter = build_inverter(bands, load_config(preset=preset, min_ndvi=-1))
+    grounds = map(bands.resample, (measured_soils(), measured_litter()))
+    results = [harness.invert_spectra(inverter, spectra) for spectra in grounds]
+    return [f"{each['lai_mean'].mean():.3f}, {each['fapar_mean'].mean():.3f}" for each in results]
+
+
+def canopies_over_measured_soils(bands: Bands, settings: dict[str, Any], repeats: int) -> list[str]:
+    """Sparse canopies from the prosail package, over soils that the model has never seen."""
+    soils, random = measured_soils().clip(0, 1), np.random.default_rng(0)
+    inverter = build_inverter(bands, load_config(settings, min_ndvi=-1))
+    truth = inverter.prior.first.sample(20 * repeats * len(soils), random)
+    truth = truth[truth[:, LAI] < 1.5][: repeats * len(soils)]
     spectra = [
-        prosail.run_prosail(
-            *(n, cab, car, cbrown, cw, cm, lai, ala, hspot, harness.SUN_ZENITH, 0, 0),
-            ant=ant,
-            prospect_version="D",
-            rsoil0=np.clip(soils[row % len(soils)], 0, 1),
-        )
-        for row, (n, cab, car, ant, cbrown, cw, cm, lai, ala, hspot, _, _) in enumerate(truth)
+        package_spectrum(row, (harness.SUN_ZENITH, 0, 0), soil=soils[index % len(soils)])
+        for index, row in enumerate(truth)
     ]
     noisy = bands.resample(spectra) + random.normal(0, 0.003, (len(truth), len(bands)))
     results = harness.invert_spectra(inverter, noisy)
-    return [describe(results, "lai", truth[:, 7]), describe(results, "cab", truth[:, 1])]
+    return [describe(results, "lai", truth[:, LAI]), describe(results, "cab", truth[:, CAB])]
 
 
 def main() -> None:
     repeats = 2 if harness.is_quick(__doc__) else 10
     field_plots()
+    enmap, sentinel = harness.real_scene(harness.MOSAIC).bands, harness.sensor_bands("sentinel-2a")
+    print_header(["Bare ground: mean LAI and fAPAR", "Preset", "54 soils", "Litter and bark"])
+    for sensor, bands in (("EnMAP", enmap), ("Sentinel-2", sentinel)):
+        for preset in ("crop", "any"):
+            print_row(sensor, preset, *bare_ground(bands, preset))
     print_header(["LAI below 1.5 over 54 measured soils", "Soil", "lai", "cab"])
     small = {"model_absolute": 0.003, "model_relative": 0.02}
     for errors, noise in (("default errors", {}), ("small model errors", small)):
         for soil in ("flexible", "dry-wet"):
-            settings: dict[str, object] = {
-                "model": {"soil": soil, "diffuse_fraction": 0},
-                "noise": noise,
-            }
-            print_row(errors, soil, *canopies_over_measured_soils(settings, repeats))
+            settings = {"model": {"soil": soil, "diffuse_fraction": 0}, "noise": noise}
+            print_row(errors, soil, *canopies_over_measured_soils(enmap, settings, repeats))
 
 
 if __name__ == "__main__":

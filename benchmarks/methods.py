@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from prosail_emulation.inputs import NAMES
-from retrieval.config import METHODS, load_config
-from retrieval.inversion import Inverter
+from retrieval.config import METHODS
+from retrieval.inversion import Inverter, build_inverter
 from retrieval.sampling.shared import moments, normalised
 
 from . import _harness as harness
@@ -23,23 +23,23 @@ def reference_moments(
     inverter: Inverter, spectrum: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """By brute force: draws from the prior, weighted with a dense covariance."""
-    draws = inverter.prior.sample(count, np.random.default_rng(0))
+    draws = inverter.prior.first.sample(count, np.random.default_rng(0))
     free = draws[:, [NAMES.index(name) for name in inverter.prior.free]]
     log_posterior = log_posterior_of(inverter, spectrum)
     values = np.concatenate([log_posterior(part) for part in np.array_split(free, count // 10_000)])
-    mean, covariance = moments(free, normalised(values - inverter.prior.log_density(draws)))
+    mean, covariance = moments(free, normalised(values - inverter.prior.first.log_density(draws)))
     return mean, np.sqrt(covariance.diagonal())
 
 
 def compare(parameters: dict[str, Any], pixels: int, draws: int) -> dict[str, list[str]]:
     bands, spectra = harness.real_spectra(harness.TILE)
     spectra = spectra[np.linspace(0, len(spectra) - 1, pixels).astype(int)]
-    base = harness.make_inverter(bands, load_config({"parameters": parameters}))
+    base = build_inverter(bands, harness.classic_config({"parameters": parameters}))
     means, sds = np.swapaxes([reference_moments(base, each, draws) for each in spectra], 0, 1)
     harness.invert_spectra(base, spectra[:1])
     rows = {}
     for method in METHODS:
-        config = load_config({"parameters": parameters}, method=method, sharing=False)
+        config = harness.classic_config({"parameters": parameters}, method=method, sharing=False)
         start = time.perf_counter()
         results = harness.invert_spectra(Inverter(base.emulator, base.prior, config), spectra)
         seconds = (time.perf_counter() - start) / pixels

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from prosail_emulation import Emulator, Prosail
 from prosail_emulation.emulator import basis_of
-from prosail_emulation.inputs import NAMES
+from prosail_emulation.inputs import CLASSIC
 from retrieval.config import load_config
 from retrieval.inversion import build_prior
 
@@ -18,7 +18,7 @@ def main() -> None:
     count = 100 if is_quick(__doc__) else 1000
     bands, ranges = real_scene(MOSAIC).bands, build_prior(load_config()).ranges
     random = np.random.default_rng(1)
-    values = {name: random.uniform(*ranges[name], 20 * count) for name in NAMES}
+    values = {name: random.uniform(*ranges[name], 20 * count) for name in CLASSIC}
     few = {name: each[:count] for name, each in values.items()}
     rows = np.column_stack(list(few.values()))
     model = Prosail()

@@ -6,9 +6,8 @@ import emcee
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from prosail_emulation.inputs import NAMES
-from retrieval.config import load_config
-from retrieval.inversion import Inverter
+from prosail_emulation.inputs import CLASSIC, NAMES
+from retrieval.inversion import Inverter, build_inverter
 from retrieval.runs import Job, LocalThreads
 
 from . import _harness as harness
@@ -22,8 +21,9 @@ def log_posterior_of(
     inverter: Inverter, spectrum: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The density of the free parameters, from a dense covariance and the prior's formulas."""
-    prior, emulator = inverter.prior, inverter.emulator
-    bands = next(inverter.posteriors(spectrum[None], harness.nadir_angles(1))).problem.errors.bands
+    prior, emulator = inverter.prior.first, inverter.emulator
+    rows = spectrum[None], harness.nadir_angles(1), np.zeros(1, np.uint8)
+    bands = next(inverter.posteriors(*rows)).problem.errors.bands
     covariance = error_covariance(
         inverter.config.noise, emulator.wavelengths, bands["smooth"].clip(1e-3), bands["soil"]
     )
@@ -50,7 +50,7 @@ def emcee_moments(
     inverter: Inverter, spectrum: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Means, standard deviations, and the kept length in autocorrelation times."""
-    log_posterior, prior = log_posterior_of(inverter, spectrum), inverter.prior
+    log_posterior, prior = log_posterior_of(inverter, spectrum), inverter.prior.first
     draws = prior.sample(100 * _WALKERS, np.random.default_rng(0))
     draws = draws[:, [NAMES.index(name) for name in prior.free]]
     start = emcee.State(
@@ -73,11 +73,11 @@ def against_emcee(inverter: Inverter, spectra: np.ndarray, pixels: int, steps: i
         np.array, zip(*(emcee_moments(inverter, spectra[row], steps) for row in rows), strict=True)
     )
     print(f"{pixels} pixels; the shortest chain holds {lengths.min():.0f} autocorrelation times")
-    print_header(["Median over pixels", *NAMES])
+    print_header(["Median over pixels", *CLASSIC])
     for sharing in (True, False):
         results = harness.invert_spectra(harness.with_sampler(inverter, sharing=sharing), spectra)
         ours = [
-            np.column_stack([results[f"{name}_{each}"][rows] for name in NAMES])
+            np.column_stack([results[f"{name}_{each}"][rows] for name in CLASSIC])
             for each in ("mean", "sd")
         ]
         label = "sharing" if sharing else "alone"
@@ -117,7 +117,7 @@ def sharing_against_seeds(inverter: Inverter) -> None:
         for other in (second, shared):
             gaps = [
                 ((other[f"{n}_mean"] - first[f"{n}_mean"]) / first[f"{n}_sd"])[chosen]
-                for n in NAMES
+                for n in CLASSIC
             ]
             cells.append(f"{np.sqrt(np.nanmean(np.square(gaps))):.3f}")
         print_row(place, *cells)
@@ -126,7 +126,7 @@ def sharing_against_seeds(inverter: Inverter) -> None:
 def main() -> None:
     pixels, steps = (3, 3000) if harness.is_quick(__doc__) else (20, 15_000)
     bands, spectra = harness.real_spectra(harness.MOSAIC)
-    inverter = harness.make_inverter(bands, load_config(min_ndvi=-1))
+    inverter = build_inverter(bands, harness.classic_config(min_ndvi=-1))
     sharing_against_seeds(inverter)
     print()
     against_emcee(inverter, spectra, pixels, steps)

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from prosail_emulation.inputs import NAMES
 from retrieval import Flag
 from retrieval.config import load_config
-from retrieval.inversion import Inverter
+from retrieval.inversion import Inverter, build_inverter
 from retrieval.outputs import ChunkStore
 from retrieval.runs import Job, LocalThreads, probe_scene
 from retrieval.scene import Scene
@@ -54,7 +53,9 @@ def compare_methods(scene: Scene, inverter: Inverter, repeats: int) -> None:
         "the table's matrix product alone": 256
         / seconds(lambda: table.spectra[:256] @ table.spectra.T, 9),
         "least squares": len(few)
-        / seconds(lambda: fit_least_squares(few, angles, scene.bands, inverter.prior, config), 1),
+        / seconds(
+            lambda: fit_least_squares(few, angles, scene.bands, inverter.prior.first, config), 1
+        ),
     }
     print_header(["Method", "Pixels a second", "nn-ais on one core over it"])
     for name, rate in rates.items():
@@ -74,7 +75,7 @@ def compare_methods(scene: Scene, inverter: Inverter, repeats: int) -> None:
 def fit_on_tile(inverter: Inverter) -> None:
     spectra = harness.real_spectra(TILE)[1]
     results = harness.invert_spectra(inverter, spectra)
-    mode = {name: results[f"{name}_map"] for name in NAMES}
+    mode = {name: results[f"{name}_map"] for name in inverter.prior.free}
     brightness = inverter.emulator.predict(**mode, sun_zenith=SUN_ZENITH).mean(
         axis=1
     ) / spectra.mean(axis=1)
@@ -96,7 +97,7 @@ def start_up(inverter: Inverter, repeats: int) -> None:
 def main() -> None:
     repeats = 1 if harness.is_quick(__doc__) else 5
     scene = harness.real_scene(MOSAIC)
-    inverter, _ = probe_scene(harness.make_inverter(scene.bands, load_config()), scene)
+    inverter, _ = probe_scene(build_inverter(scene.bands, load_config()), scene)
     with threadpool_limits(1):
         compare_methods(scene, inverter, repeats)
     fit_on_tile(inverter)

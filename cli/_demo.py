@@ -19,8 +19,9 @@ def demo(
     ),
     **given: Any,
 ) -> None:
-    """Simulate a small farmland scene, invert it, and print the errors against the truth."""
+    """Simulate fields, woods and bare ground, invert them, and print the true errors."""
     from retrieval.outputs import check_new_file, replacing
+    from retrieval.runs import land_cover_path
 
     scene, maps, recipe = directory / "scene.tif", directory / "maps", directory / "demo.toml"
     for path in (recipe, scene):
@@ -28,7 +29,7 @@ def demo(
     with replacing(recipe) as partial:
         partial.write_bytes((resources.files(f"{__package__}.data") / recipe.name).read_bytes())
     simulate(scene, _SIDE, _SIDE, config=recipe, **given)
-    invert(scene, maps, config=recipe, **given)
+    invert(scene, maps, config=recipe, land_cover=land_cover_path(scene), **given)
     validate(maps, directory / "scene_truth.tif")
     print(f"To see the maps, open {maps / 'report.html'}.")
     print("This scene follows the model exactly; real canopies give larger errors.")

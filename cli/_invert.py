@@ -62,6 +62,8 @@ def _reproducing_command(input: Path, arguments: dict[str, Any]) -> tuple[str, .
         option = name.replace("_", "-")
         if value is None or name in ("quiet", *_RUNNING):
             continue
+        if name == "legend" and Path(value).expanduser().is_file():
+            value = Path(value).expanduser()
         if isinstance(value, bool):
             words.append(f"--{option}" if value else f"--no-{option}")
             continue

@@ -58,7 +58,13 @@ def _switch(panel: str, name: str, text: str, *spellings: str) -> inspect.Parame
 
 
 PRESET = (
-    _option("Model", "preset", str, "crop (the default), grass, forest or paper.", metavar="NAME"),
+    _option(
+        "Model",
+        "preset",
+        str,
+        "crop (the default), grass, shrub, broadleaf, needleleaf; forest, any, or a list of them.",
+        metavar="NAME",
+    ),
 )
 SETTINGS = (
     _option("Model", "config", Path, "Settings in TOML; see the command `config`."),
@@ -88,6 +94,15 @@ ANGLES = tuple(
 )
 READING = (
     *SETTINGS,
+    _option("Model", "land_cover", Path, "A raster or GeoJSON that gives each pixel its type."),
+    _option(
+        "Model",
+        "legend",
+        str,
+        "Of its classes: worldcover, corine, nlcd, igbp, dynamic-world, or a table of codes and "
+        "presets.",
+        metavar="NAME|FILE",
+    ),
     *BANDS,
     *SCALE,
     *ANGLES,

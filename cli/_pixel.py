@@ -5,7 +5,7 @@ import typer
 
 from . import _options as options
 
-_VARIABLE_HELP = "For the corner plot; repeatable. By default, the free parameters."
+_VARIABLE_HELP = "For the corner plot; repeatable. By default, PROSAIL's free parameters."
 
 
 @options.with_options(options.READING, options.INVERTING, options.WRITING)
@@ -29,6 +29,7 @@ def pixel(
     **given: Any,
 ) -> None:
     """Draw one pixel's fit, residuals and joint posterior."""
+    from prosail_emulation.inputs import CLASSIC
     from retrieval import InputError
     from retrieval.inversion import build_prior
     from retrieval.outputs import check_figure_name, check_new_file, write_draws
@@ -40,7 +41,7 @@ def pixel(
 
     settings = run_settings(given)
     free = build_prior(settings).free
-    names = chosen_names(variable or free, [*free, *DERIVED], "--variable")
+    names = chosen_names(variable or (), [*free, *DERIVED], "--variable")
     check_figure_name(output)
     if draws and draws.suffix.lower() != ".csv":
         raise InputError("The draws are saved as a .csv file: change --draws.")
@@ -50,7 +51,7 @@ def pixel(
         result = invert_pixel(
             input, Place(row, col, lon, lat), settings, given["emulator"], progress
         )
-        draw_pixel(result, names, output)
+        draw_pixel(result, names or [name for name in free if name in CLASSIC] or free, output)
         if draws:
             write_draws(result, draws)
     if given["quiet"]:

@@ -16,11 +16,11 @@ def simulate(
     noise: Annotated[bool, typer.Option(help="Add errors from the configured model.")] = True,
     **given: Any,
 ) -> None:
-    """Write a synthetic farmland scene, and its true maps beside it as NAME_truth.tif."""
+    """Write a synthetic scene, NAME_truth.tif and, for several canopy types, NAME_igbp.tif."""
     from retrieval import InputError
     from retrieval.config import config_from_arguments
     from retrieval.outputs import check_new_file
-    from retrieval.runs import DEFAULT_BANDS, simulate_scene, truth_path
+    from retrieval.runs import DEFAULT_BANDS, simulate_scene, simulated_files
     from retrieval.scene import bands_from_settings
 
     from ._console import console
@@ -28,11 +28,11 @@ def simulate(
     settings = config_from_arguments(given)
     if output.suffix.lower() not in (".tif", ".tiff"):
         raise InputError(f"The scene is a GeoTIFF: use -o {output.stem or 'scene'}.tif")
-    for path in (output, truth_path(output)):
+    for path in (files := simulated_files(output, settings)):
         check_new_file(path, given["overwrite"])
     notes: list[str] = []
     bands = bands_from_settings(settings.bands, notes) or DEFAULT_BANDS
     with console(given["quiet"]) as progress:
         progress.announce(notes)
         simulate_scene(output, (height, width), bands, settings, noise, progress)
-        progress.say(f"Wrote {output} and {truth_path(output)}.")
+        progress.say(f"Wrote {' and '.join(map(str, files))}.")

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosail_emulation.inputs import CAB, CW, LAI, PARAMETERS
+from prosail_emulation.inputs import CAB, CLASSIC, CW, LAI, PARAMETERS
+from prosail_emulation.physics import Outputs
 
+from .cover import TYPE_CODES
 from .errors import InputError
 
 
@@ -24,11 +26,15 @@ DERIVED = {
     "cwc": Quantity("canopy water", "g/m²"),
     "fcover": Quantity("cover seen from nadir", "1"),
     "fapar": Quantity("direct-sun absorbed PAR", "1"),
+    "lai_effective": Quantity("effective leaf area index", "m²/m²"),
 }
 CCC_FACTOR = 0.01  # µg/cm² to g/m²
 CWC_FACTOR = 10_000.0  # cm of water to g/m²
 VARIABLES = {name: Quantity(each.meaning, each.unit) for name, each in PARAMETERS.items()} | DERIVED
-_MOST_WANTED = ("lai", "cab", "cwc", "fapar", "fcover", "ccc", "cw", "cm")
+# Outputs keep the order of the first release, with what came later at the end.
+FIRST_VARIABLES = (*CLASSIC, "ccc", "cwc", "fcover", "fapar")
+_MOST_WANTED = ("lai", "cab", "cwc", "fapar", "fcover", "lai_effective", "ccc", "cw", "cm")
+CANOPY_TYPE = "canopy_type"
 STATISTICS = ("mean", "sd", "map", "q05", "q50", "q95")
 DIAGNOSTICS = {
     "ess": Quantity("effective sample size", "1"),
@@ -66,6 +72,8 @@ FLAG_LABELS = {
     Flag.BANDS_MISSING: "bands missing",
 }
 FLAG_BITS = "bits: " + "; ".join(f"{int(flag)} {label}" for flag, label in FLAG_LABELS.items())
+# The layers of whole numbers, and what these mean.
+CODED_LAYERS = {CANOPY_TYPE: f"most probable canopy type: {TYPE_CODES}", "flags": FLAG_BITS}
 
 
 def flag_labels(flags: int) -> list[str]:
@@ -83,19 +91,32 @@ def by_interest(variables: tuple[str, ...]) -> list[str]:
     return [name for name in dict.fromkeys([*_MOST_WANTED, *variables]) if name in variables]
 
 
-def derived_variables(parameters: np.ndarray, cover: np.ndarray, fapar: np.ndarray) -> np.ndarray:
+def in_output_order(names: Collection[str]) -> tuple[str, ...]:
+    order = dict.fromkeys([*FIRST_VARIABLES, *DERIVED, *VARIABLES])
+    return tuple(name for name in order if name in names)
+
+
+def columns_of(names: Sequence[str]) -> list[int]:
+    """Their places among all VARIABLES."""
+    return [list(VARIABLES).index(name) for name in names]
+
+
+def derived_variables(parameters: np.ndarray, outputs: Outputs, fapar: np.ndarray) -> np.ndarray:
     """Rows of parameters, extended to all VARIABLES."""
     lai = parameters[:, LAI]
     canopy = lai * parameters[:, CAB] * CCC_FACTOR, lai * parameters[:, CW] * CWC_FACTOR
-    return np.column_stack([parameters, *canopy, cover, fapar])
+    return np.column_stack([parameters, *canopy, outputs.cover, fapar, outputs.effective_lai])
+
+
+def has_types(variables: Sequence[str]) -> bool:
+    """Only runs under the first release's defaults lack canopy types, and they lack this too."""
+    return "lai_effective" in variables
 
 
 def layer_slices(variables: tuple[str, ...]) -> dict[str, slice]:
-    """Results travel as one stack of layers: each variable's statistics, diagnostics, flags."""
-    sizes = dict.fromkeys(variables, len(STATISTICS)) | {
-        "diagnostics": len(DIAGNOSTICS),
-        "flags": 1,
-    }
+    """Results travel as one stack of layers: statistics, diagnostics, the canopy type, flags."""
+    sizes = dict.fromkeys(variables, len(STATISTICS)) | {"diagnostics": len(DIAGNOSTICS)}
+    sizes |= {CANOPY_TYPE: 1, "flags": 1} if has_types(variables) else {"flags": 1}
     ends = np.cumsum(list(sizes.values())).tolist()
     return {
         name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)

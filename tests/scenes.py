@@ -9,6 +9,7 @@ import rasterio
 from rasterio.transform import Affine
 
 import retrieval
+from benchmarks._harness import classic_config
 from benchmarks._peers import package_spectrum
 from prosail_emulation import Bands, Emulator
 from retrieval.config._loading import load_config
@@ -29,7 +30,7 @@ _ENVI_AXES = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
 
 @functools.cache
 def _canopies(count):
-    truth = build_prior(load_config()).sample(count, np.random.default_rng(5))
+    truth = build_prior(classic_config()).first.sample(count, np.random.default_rng(5))
     return Bands(CENTRES, WIDTHS).resample([package_spectrum(row, (SUN, 0, 0)) for row in truth])
 
 

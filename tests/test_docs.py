@@ -33,6 +33,7 @@ def run_line(command, line):
 def test_the_examples_run(command, tmp_path, page):
     scene = write_geotiff(tmp_path / "scene.tif", counts())
     write_geotiff(tmp_path / "scene_truth.tif", counts()[:1] / 500, (), (), None, names=["lai"])
+    write_geotiff(tmp_path / "worldcover.tif", 0 * counts()[:1] + 30, (), (), None)
     tables = [text for kind, text in examples(ROOT / "docs/inputs.md") if kind == "csv"]
     scene.with_name("spectra.csv").write_text(tables[0])
     names = {}

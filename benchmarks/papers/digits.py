@@ -11,8 +11,9 @@ from matplotlib.textpath import TextPath
 from scipy.ndimage import gaussian_filter
 
 from prosail_emulation import Bands, Prosail
-from prosail_emulation.inputs import NAMES
+from prosail_emulation.inputs import DEFAULTS, NAMES
 from retrieval.config import load_config
+from retrieval.inversion import build_inverter
 
 from .. import _harness as harness
 from .._harness import print_header, print_row
@@ -36,7 +37,9 @@ PICTURE = Path("digits.png")
 def true_parameters(side: int) -> np.ndarray:
     """Each digit rises from 10% to 90% of its parameter's range, with soft edges."""
     priors = load_config(preset="paper").parameters
-    parameters = np.tile([priors[name].min for name in NAMES], (side * side, 1))
+    parameters = np.tile(
+        [priors[name].min if name in priors else DEFAULTS[name] for name in NAMES], (side * side, 1)
+    )
     rows, cols = np.mgrid[:side, :side] + 0.5
     centres = np.column_stack([cols.ravel(), side - rows.ravel()]) * 28 / side
     for digit, name in enumerate(FREE, 1):
@@ -55,7 +58,7 @@ def recover(side: int, index: int) -> np.ndarray:
     spectra = np.array(
         [package_spectrum(row, ANGLES, "prospect-5") for row in true_parameters(side)]
     )
-    inverter = harness.make_inverter(Bands(Prosail().wavelengths, 0.1), config)
+    inverter = build_inverter(Bands(Prosail().wavelengths, 0.1), config)
     angles, count = np.tile(ANGLES, (len(spectra), 1)), len(spectra)
     layers = inverter.invert(
         spectra.astype(np.float32), angles, np.zeros(count, bool), np.arange(count)

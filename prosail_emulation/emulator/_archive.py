@@ -10,7 +10,8 @@ import numpy as np
 
 from prosail_emulation.inputs import EmulatorFileError, user_path
 
-FORMAT_VERSION = 1
+# Version 1 has no ranges for the parameters beyond plain PROSAIL's, which then have no effect.
+FORMAT_VERSION = 2
 _LARGEST_UNPACKED_BYTES = 200_000_000
 
 
@@ -39,7 +40,7 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str
                 raise ValueError("far too large")
         with np.load(path, allow_pickle=False) as archive:
             version = int(archive["format_version"])
-            if version == FORMAT_VERSION:
+            if 1 <= version <= FORMAT_VERSION:
                 return json.loads(str(archive["description"])), dict(archive)
     except OSError as error:
         reason = error.strerror or error
@@ -52,6 +53,6 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str
             "Make one with `prosail-retrieval emulator train`."
         ) from error
     raise EmulatorFileError(
-        f"The emulator {path} has format version {version}, and this release reads version "
+        f"The emulator {path} has format version {version}, and this release reads up to version "
         f"{FORMAT_VERSION}. Upgrade prosail-retrieval, or train the emulator again."
     )

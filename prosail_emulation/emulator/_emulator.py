@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prosail_emulation.inputs import (
+    CLASSIC,
     DEFAULTS,
     NAMES,
     WAVELENGTHS,
@@ -74,7 +75,7 @@ class Emulator:
 
         Args:
             bands: The sensor's bands.
-            ranges: The lowest and highest value of each parameter.
+            ranges: The lowest and highest value of each parameter that is used.
             model: The full model to imitate; by default ``Prosail()``.
             tolerance: The RMS error in reflectance to aim for.
         """
@@ -185,7 +186,9 @@ def serving(emulator: Emulator, bands: Bands, model: Prosail, ranges: Ranges) ->
 def _range_difference(emulator: Emulator, wanted: Ranges) -> str | None:
     for name, (low, high) in wanted.items():
         trained_low, trained_high = emulator.ranges[name]
-        slack = 1e-6 * trained_high  # Values on a bound may have passed through float32.
+        slack = 1e-6 * max(
+            abs(trained_low), trained_high
+        )  # Values on a bound may have passed through float32.
         if low < trained_low - slack or high > trained_high + slack:
             needed = f"{low:g}" if low == high else f"{low:g} to {high:g}"
             return (
@@ -210,7 +213,10 @@ def model_difference(emulator: Emulator, wanted: Prosail, ranges: Ranges) -> str
 def _checked_ranges(ranges: Ranges, model: Prosail) -> dict[str, tuple[float, float]]:
     ranges = {**{name: (value, value) for name, value in DEFAULTS.items()}, **ranges}
     if set(ranges) != set(NAMES):
-        raise ModelInputError(f"Give a range for each of {', '.join(NAMES)}, and no other.")
+        raise ModelInputError(
+            f"Give a range for each of {', '.join(CLASSIC)}, and none but those of "
+            f"{', '.join(NAMES[len(CLASSIC) :])}."
+        )
     checked = {name: (float(ranges[name][0]), float(ranges[name][1])) for name in NAMES}
     for name, (low, high) in checked.items():
         check_parameter(name, [low, high])

@@ -35,6 +35,12 @@ PARAMETERS = {
     "hspot": Parameter("hot spot", "1", 0, 10, offset=0.1),
     "rsoil": Parameter("soil brightness", "1", 0, 20, offset=0.5),
     "psoil": Parameter("dry share of the soil", "1", 0, 1, offset=5),
+    "crown": Parameter("crown cover", "1", 0.01, 1, offset=0.5, default=1),
+    "shoot": Parameter("recollision within shoots", "1", 0, 0.9, offset=-2, default=0),
+    "dead": Parameter("dead and woody share", "1", 0, 0.95, offset=-1.5, default=0),
+    "litter": Parameter("litter's share of the ground", "1", 0, 1, offset=5, default=0),
+    "ground_red": Parameter("redness of the ground", "1", -10, 10, offset=100, default=0),
+    "ground_tilt": Parameter("tilt of the ground's spectrum", "1", -10, 10, offset=100, default=0),
 }
 NAMES = tuple(PARAMETERS)
 DEFAULTS = {name: each.default for name, each in PARAMETERS.items() if each.default is not None}
@@ -43,6 +49,9 @@ N, CAB, CAR, ANT, CBROWN, CW, CM = map(
     NAMES.index, ("n", "cab", "car", "ant", "cbrown", "cw", "cm")
 )
 LAI, ALA, HSPOT, RSOIL, PSOIL = map(NAMES.index, ("lai", "ala", "hspot", "rsoil", "psoil"))
+CROWN, SHOOT, DEAD, LITTER = map(NAMES.index, ("crown", "shoot", "dead", "litter"))
+GROUND_RED, GROUND_TILT = map(NAMES.index, ("ground_red", "ground_tilt"))
+CLASSIC = NAMES[:CROWN]  # those of plain PROSAIL
 ANGLES = ("sun_zenith", "view_zenith", "relative_azimuth")
 
 Ranges = Mapping[str, tuple[float, float]]

@@ -1,14 +1,17 @@
 """PROSPECT and 4SAIL, compiled."""
 
 from ._forward import SCRATCH_SHAPE, evaluate_block
-from ._model import Prosail, check_samples, optics_of, run_model, viewings_of
+from ._model import Outputs, Prosail, check_samples, optics_of, run_model, viewings_of
 from ._optics import PAR_COUNT, par_weights
+from ._stand import effective_lai
 
 __all__ = [
     "PAR_COUNT",
     "SCRATCH_SHAPE",
+    "Outputs",
     "Prosail",
     "check_samples",
+    "effective_lai",
     "evaluate_block",
     "optics_of",
     "par_weights",

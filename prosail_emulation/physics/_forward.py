@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from prosail_emulation.inputs import ALA, HSPOT, LAI, PSOIL, RSOIL, N
-from prosail_emulation.lanes import WIDTH, Lanes, Record, compiled, entry_point, load, store
+from prosail_emulation.inputs import ALA, CROWN, HSPOT, N
+from prosail_emulation.lanes import WIDTH, Lanes, Record, compiled, entry_point, lane, load, store
 
 from ._prospect import Layer, leaf, pile_of_plates, plate, plate_absorption, plate_transmittance
 from ._sail import Diffusion, canopy_over_soil, canopy_structure, diffusion
+from ._stand import (
+    Elements,
+    crowns_of,
+    effective_lai,
+    element_optics,
+    elements_of,
+    ground_reflectance,
+)
 
 # Wavelengths pass through each stage in strips: a short loop lets the processor overlap them,
 # which one loop over the whole chain of dependent steps does not.
@@ -24,14 +32,13 @@ def evaluate_block(
     absorptance: np.ndarray,
 ) -> Lanes:
     """Fill a row of reflectance and absorptance for each wavelength; return the cover."""
+    elements, crowns = elements_of(parameters), crowns_of(viewing, load(parameters, CROWN))
     canopy = canopy_structure(
-        viewing, load(parameters, LAI), load(parameters, ALA), load(parameters, HSPOT)
+        viewing, elements.area / crowns.cover, load(parameters, ALA), load(parameters, HSPOT)
     )
-    dry = load(parameters, RSOIL) * load(parameters, PSOIL)
-    wet = load(parameters, RSOIL) - dry
     for start in range(0, len(optics), _STRIP):
         strip = optics[start : start + _STRIP]
-        _leaves(strip, parameters, scratch)
+        _leaves(strip, parameters, elements, scratch)
         for row in range(len(strip)):
             diffuse = diffusion(canopy, _load_layer(scratch, row, 0))
             for field, value in enumerate(diffuse):
@@ -46,18 +53,21 @@ def evaluate_block(
             sky = viewing.sky_share * band.sky_colour
             reflected, absorbed = canopy_over_soil(
                 canopy,
+                crowns,
                 _load_layer(scratch, row, 0),
                 diffuse,
-                dry * band.dry_soil + wet * band.wet_soil,
+                ground_reflectance(band, parameters),
                 sky / (sky + 1 - viewing.sky_share),
             )
             store(reflectance, start + row, reflected)
             store(absorptance, start + row, absorbed)
-    return canopy.cover
+    return crowns.cover * canopy.cover
 
 
 @compiled
-def _leaves(strip: np.ndarray, parameters: np.ndarray, scratch: np.ndarray) -> None:
+def _leaves(
+    strip: np.ndarray, parameters: np.ndarray, elements: Elements, scratch: np.ndarray
+) -> None:
     for row, band in enumerate(strip):
         crossing, absorbed = plate_transmittance(plate_absorption(band, parameters))
         _store_layer(scratch, row, 0, plate(band, crossing, absorbed))
@@ -66,7 +76,7 @@ def _leaves(strip: np.ndarray, parameters: np.ndarray, scratch: np.ndarray) -> N
         _store_layer(scratch, row, 3, pile_of_plates(_load_layer(scratch, row, 0), plates_below))
     for row, band in enumerate(strip):
         whole = leaf(band, _load_layer(scratch, row, 0), _load_layer(scratch, row, 3))
-        _store_layer(scratch, row, 0, whole)
+        _store_layer(scratch, row, 0, element_optics(elements, whole, band.brown))
 
 
 @compiled
@@ -95,6 +105,7 @@ def evaluate_rows(
     reflectance: np.ndarray,
     absorptance: np.ndarray,
     cover: np.ndarray,
+    effective: np.ndarray,
 ) -> None:
     """Evaluate rows of parameters; consecutive rows with one viewing share a block.
 
@@ -110,9 +121,13 @@ def evaluate_rows(
             for parameter in range(rows.shape[1]):
                 block[parameter, index] = rows[start + min(index, count - 1), parameter]
         viewing = viewings[viewing_of_row[start]]
-        store(block, 0, evaluate_block(optics, viewing, block, scratch, lanes[0], lanes[1]))
+        covered = evaluate_block(optics, viewing, block, scratch, lanes[0], lanes[1])
+        apparent = effective_lai(block)
         for index in range(count):
-            cover[start + index] = block[0, index]
+            cover[start + index], effective[start + index] = (
+                lane(covered, index),
+                lane(apparent, index),
+            )
         _transpose(lanes[0], reflectance[start : start + count])
         _transpose(lanes[1], absorptance[start : start + count])
         start += count

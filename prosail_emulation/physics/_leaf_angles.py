@@ -20,6 +20,8 @@ VIEWING = np.dtype(
         ("reflection", "f8", SERIES_TERMS),
         ("transmission", "f8", SERIES_TERMS),
         ("hotspot_distance", "f8"),
+        ("sun_path", "f8"),  # 1 / cos(zenith)
+        ("view_path", "f8"),
         ("sky_share", "f8"),
     ]
 )
@@ -46,6 +48,7 @@ def viewing_records(angles: np.ndarray, sky_share: np.ndarray) -> np.ndarray:
     # The law of cosines, in the form that cannot go negative beside the hot spot.
     across = 4 * np.tan(sun) * np.tan(view) * np.sin(azimuth / 2) ** 2
     records["hotspot_distance"] = np.sqrt((np.tan(sun) - np.tan(view)) ** 2 + across)[:, 0]
+    records["sun_path"], records["view_path"] = 1 / np.cos([sun[:, 0], view[:, 0]])
     records["sky_share"] = sky_share
     return records
 

@@ -35,11 +35,12 @@ class Outputs(NamedTuple):
     reflectance: np.ndarray
     absorptance: np.ndarray
     cover: np.ndarray
+    effective_lai: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prosail:
-    """PROSPECT and 4SAIL with an ellipsoidal distribution of leaf angles.
+    """PROSPECT and 4SAIL with ellipsoidal leaf angles, and if wanted crowns, shoots and litter.
 
     Args:
         leaf: ``"prospect-d"`` or ``"prospect-5"``.
@@ -80,7 +81,7 @@ class Prosail:
         """Reflectance, shaped (..., 2101), for the parameters and angles given by name.
 
         Scalars and arrays broadcast. ``ant``, ``view_zenith`` and ``relative_azimuth`` default
-        to 0.
+        to 0, and the parameters beyond plain PROSAIL's to having no effect.
         """
         samples = check_samples(self, Samples.from_names(values))
         return run_model(self, samples).reflectance.reshape(*samples.shape, len(WAVELENGTHS))
@@ -167,5 +168,5 @@ def _evaluate(
 
 
 def _empty_outputs(count: int, wavelengths: int, absorbing: int) -> Outputs:
-    shapes = (count, wavelengths), (count, absorbing), (count,)
+    shapes = (count, wavelengths), (count, absorbing), (count,), (count,)
     return Outputs(*(np.empty(shape, np.float32) for shape in shapes))

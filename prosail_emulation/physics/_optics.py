@@ -12,6 +12,8 @@ from prosail_emulation.inputs import WAVELENGTHS
 PAR_COUNT = int((WAVELENGTHS <= 700).sum())
 
 _ABSORBERS = ("chlorophyll", "carotenoids", "anthocyanins", "brown_pigments", "water", "dry_matter")
+# The columns of ground.csv. Brown is the reflectance of dead leaves and wood, which are opaque.
+_GROUND = ("soil_red", "soil_tilt", "litter", "litter_red", "litter_tilt", "brown")
 OPTICS = np.dtype(
     [
         (name, "f4")
@@ -22,6 +24,7 @@ OPTICS = np.dtype(
             "cone_gain",  # entry within 40 degrees of the normal, over entry
             "dry_soil",
             "wet_soil",
+            *_GROUND,
             "sky_colour",  # sky over sun irradiance, each normalised
         )
     ]
@@ -63,6 +66,9 @@ def optics_table(leaf: str, soils: np.ndarray, blue_sky: bool) -> np.ndarray:
     table["exit"] = entry / refractive_index**2
     table["cone_gain"] = _surface_transmissivity(refractive_index, 40) / entry
     table["dry_soil"], table["wet_soil"] = soils
+    measured_at, *columns = np.loadtxt(Path(__file__).with_name("ground.csv"), delimiter=",").T
+    for name, column in zip(_GROUND, columns, strict=True):
+        table[name] = np.interp(WAVELENGTHS, measured_at, column)
     table["sky_colour"] = _sky_colour() if blue_sky else 1
     return table
 

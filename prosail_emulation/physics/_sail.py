@@ -1,4 +1,4 @@
-"""4SAIL: a turbid canopy with a hot spot over a Lambertian soil (Verhoef et al. 2007)."""
+"""4SAIL: turbid crowns with a hot spot over a Lambertian ground (Verhoef et al. 2007)."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from prosail_emulation.lanes import (
 )
 
 from ._prospect import Layer
+from ._stand import Crowns
 
 _HOTSPOT_STEPS = 20
 _NO_HOTSPOT = 1e12
@@ -30,7 +31,7 @@ _CLOSE_RATES = 0.7
 
 
 class Canopy(NamedTuple):
-    """All that does not depend on wavelength."""
+    """All that does not depend on wavelength, within the crowns."""
 
     lai: Lanes
     sun_extinction: Lanes  # ks
@@ -176,27 +177,42 @@ def multiple_scattering(canopy: Canopy, diffuse: Diffusion, sun: Ray, view: Ray)
 
 
 @inlined
+def _shared_gaps(canopy: Canopy, crowns: Crowns) -> Lanes:
+    """How much more of the ground is sunlit and seen than if the two were independent."""
+    within = crowns.both * (canopy.joint_gap - canopy.sun_gap * canopy.view_gap)
+    between = crowns.both - crowns.shading * crowns.hiding
+    return within + between * (1 - canopy.sun_gap) * (1 - canopy.view_gap)
+
+
+@inlined
 def canopy_over_soil(
-    canopy: Canopy, leaf: Layer, diffuse: Diffusion, soil: Lanes, sky: float
+    canopy: Canopy, crowns: Crowns, leaf: Layer, diffuse: Diffusion, soil: Lanes, sky: float
 ) -> tuple[Lanes, Lanes]:
-    """The reflectance toward the sensor, and the share of direct sunlight that leaves absorb."""
+    """The reflectance toward the sensor, and the share of direct sunlight that plants absorb."""
     extinguished = (1 - diffuse.decay) * (1 + diffuse.decay)
     echo = 1 / (extinguished + diffuse.deep_loss * diffuse.decay * diffuse.decay)
-    diffuse_reflectance = diffuse.deep_reflectance * extinguished * echo
-    diffuse_transmittance = diffuse.deep_loss * diffuse.decay * echo
+    diffuse_reflectance = crowns.cover * diffuse.deep_reflectance * extinguished * echo
+    diffuse_transmittance = (
+        1 - crowns.cover + crowns.cover * diffuse.deep_loss * diffuse.decay * echo
+    )
     sun = ray(canopy.sun_extinction, canopy.sun_gap, canopy, leaf, diffuse, echo)
     view = ray(canopy.view_extinction, canopy.view_gap, canopy, leaf, diffuse, echo)
 
     soil_echo = 1 / maximum(1 - soil * diffuse_reflectance, 1e-6)
-    sun_on_soil = (canopy.sun_gap + sun.transmittance) * soil_echo
-    soil_seen = soil * (canopy.view_gap + view.transmittance)
-    from_sun = (
+    sun_on_soil = (
+        1 - crowns.shading + crowns.shading * (canopy.sun_gap + sun.transmittance)
+    ) * soil_echo
+    soil_seen = soil * (1 - crowns.hiding + crowns.hiding * (canopy.view_gap + view.transmittance))
+    from_crowns = (
         canopy.reflection * leaf.reflectance
         + canopy.transmission * leaf.transmittance
         + multiple_scattering(canopy, diffuse, sun, view)
-        + sun_on_soil * soil_seen
-        + soil * (canopy.joint_gap - canopy.sun_gap * canopy.view_gap)
     )
-    from_sky = view.reflectance + diffuse_transmittance * soil_echo * soil_seen
-    escaping = sun.reflectance + sun_on_soil * soil * diffuse_transmittance
+    from_sun = (
+        crowns.lit_and_seen * from_crowns
+        + sun_on_soil * soil_seen
+        + soil * _shared_gaps(canopy, crowns)
+    )
+    from_sky = crowns.hiding * view.reflectance + diffuse_transmittance * soil_echo * soil_seen
+    escaping = crowns.shading * sun.reflectance + sun_on_soil * soil * diffuse_transmittance
     return from_sun + sky * (from_sky - from_sun), 1 - escaping - sun_on_soil * (1 - soil)

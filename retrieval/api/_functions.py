@@ -14,9 +14,10 @@ import xarray as xr
 
 from prosail_emulation.inputs import user_path
 from retrieval.config import Config, ConfigSource, config_from_arguments
+from retrieval.cover import MASKED, TYPES_COORDINATE
 from retrieval.errors import Doubt
 from retrieval.grid import Grid, Window
-from retrieval.inversion import EmulatorSource, Inverter, build_emulator, build_prior
+from retrieval.inversion import EmulatorSource, Inverter, build_inverter
 from retrieval.outputs import FinishedRun
 from retrieval.outputs.datasets import (
     AXES,
@@ -37,6 +38,7 @@ from retrieval.readers.cubes import (
 from retrieval.readers.facts import Product, placed
 from retrieval.runs import invert_window, joined, misfit_doubts, probed, run_settings
 from retrieval.scene import (
+    CROPS_ASSUMED,
     Pixels,
     Scene,
     check_late,
@@ -70,15 +72,17 @@ def open_scene(
     relative_azimuth: float | None = None,
     geometry: FilePath | None = None,
     mask: FilePath | None = None,
+    land_cover: FilePath | None = None,
+    legend: FilePath | None = None,
     product_masks: bool | None = None,
     window: tuple[int, int, int, int] | None = None,
     bounds: tuple[float, float, float, float] | None = None,
 ) -> xr.DataArray:
     """Open an image as lazy reflectance, shaped (wavelength, y, x), with NaN for no data.
 
-    Only the usable bands are kept, in ascending order. The angles and the mask are coordinates,
-    and ``attrs["assumptions"]`` tells what had to be assumed. The options are those of the command
-    ``invert``; ``config`` is a TOML file or a mapping of the same shape.
+    Only the usable bands are kept, in ascending order. The angles, the mask and the land cover
+    are coordinates, and ``attrs["assumptions"]`` tells what had to be assumed. The options are
+    those of the command ``invert``; ``config`` is a TOML file or a mapping of the same shape.
 
     Raises:
         InputError: The file or an option cannot be used.
@@ -92,6 +96,8 @@ def invert(
     *,
     config: ConfigSource = None,
     preset: str | None = None,
+    land_cover: FilePath | None = None,
+    legend: FilePath | None = None,
     emulator: EmulatorSource = None,
     exact: bool | None = None,
     wavelengths: FilePath | None = None,
@@ -114,8 +120,8 @@ def invert(
     """The posterior of every pixel, as a lazy Dataset that runs on dask's current scheduler.
 
     ``scene`` comes from :func:`open_scene`, or is an image with a ``wavelength`` coordinate or
-    named bands, or a path. Each variable has the axis ``statistic``; the diagnostics and ``flags``
-    are plain maps. All come from the same work, so compute the Dataset once if you need several.
+    named bands, or a path. Each variable has the axis ``statistic``; the diagnostics, ``flags``
+    and ``canopy_type`` are plain maps. All come from the same work, so compute the Dataset once.
 
     Raises:
         InputError: The scene or an option cannot be used.
@@ -131,12 +137,11 @@ def invert(
         cube, scale, offset = _as_array(_warned(opened), settings.pixels.chunk_size), None, None
         product = read_cube(cube, _ORIGIN)
     if _OPENED in cube.attrs:
-        settings = _without_reading(settings, scale, offset)
+        mapped = bool(product.cover and (opened or not land_cover))
+        settings = _without_reading(settings, scale, offset, mapped)
     read = _warned(settle(product, settings, _ORIGIN, None if cube.chunks else sample_spectra))
     require_sun(read.conditions.angles)
-    inverter = Inverter(
-        build_emulator(read.bands, settings, emulator), build_prior(settings), settings
-    )
+    inverter = build_inverter(read.bands, settings, emulator, read.is_mapped)
     unread = product if cube.chunks and not opened else None
     cube = cube[:, *read.extent.slices]
     stack, axes = _lazy_layers(cube, unread, read, inverter), cube.dims[1:]
@@ -183,13 +188,14 @@ def _warned(scene: Scene) -> Scene:
     return scene
 
 
-def _without_reading(config: Config, scale: float | None, offset: float | None) -> Config:
+def _without_reading(
+    config: Config, scale: float | None, offset: float | None, mapped: bool
+) -> Config:
     """What a configuration says of reading a file must not be applied to its result again."""
     unset = dict.fromkeys(("wavelengths", "sensor", "srf"))
     bands = config.bands.model_copy(update=unset | {"scale": scale or 1.0, "offset": offset or 0.0})
-    pixels = config.pixels.model_copy(
-        update={"window": None, "bounds": None, "product_masks": True}
-    )
+    unset = dict.fromkeys(("window", "bounds", *("land_cover", "legend") * mapped))
+    pixels = config.pixels.model_copy(update=unset | {"product_masks": True})
     return config.model_copy(update={"bands": bands, "pixels": pixels})
 
 
@@ -209,22 +215,24 @@ def _as_array(scene: Scene, chunk_size: int) -> xr.DataArray:
     }
     if bands.curves is not None:
         coordinates["response"] = "wavelength", [response_text(curve) for curve in bands.curves]
-    angles = lazy(lambda window: scene.angles_and_mask(window)[0], 3, np.float64, np.nan)
+    angles = lazy(lambda window: scene.angles_and_cover(window)[0], 3, np.float64, np.nan)
     for index, (name, (value, source)) in enumerate(scene.conditions.angles.items()):
         if source not in ("unknown", "assumed"):
             axes, degrees = (AXES, angles[index]) if callable(value) else ((), value)
             coordinates[name] = axes, degrees, {"units": "degree"}
+    cover = lazy(lambda window: scene.angles_and_cover(window)[1], 1, np.uint8, 0)[0]
     if scene.conditions.masks:
-        coordinates["masked"] = (
-            AXES,
-            lazy(lambda w: scene.angles_and_mask(w)[1], 1, bool, False)[0],
-        )
+        coordinates["masked"] = AXES, cover & MASKED != 0
+    if scene.is_mapped:
+        coordinates[TYPES_COORDINATE] = AXES, cover & ~np.uint8(MASKED)
+    # What grows there is settled when it is inverted.
+    notes = (note for note in scene.assumptions if note != CROPS_ASSUMED)
     array = xr.DataArray(
         lazy(scene.reflectance, len(bands), np.float32, np.nan),
         coordinates,
         ("wavelength", *AXES),
         name="reflectance",
-        attrs={_OPENED: "prosail-retrieval", "assumptions": "\n".join(scene.assumptions)},
+        attrs={_OPENED: "prosail-retrieval", "assumptions": "\n".join(notes)},
     )
     array.encoding["grid_mapping"] = GRID_MAPPING
     return array

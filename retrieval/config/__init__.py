@@ -2,11 +2,13 @@
 
 from ._file_settings import FILE_SETTINGS, files_of
 from ._loading import METHODS, ConfigSource, config_from_arguments, load_config
-from ._preset_files import versions
+from ._preset_files import BARE, versions
 from ._schema import (
+    LEGENDS,
     SOIL_MODELS,
     Angles,
     BandSettings,
+    Canopy,
     Config,
     NnAisSettings,
     Noise,
@@ -17,11 +19,14 @@ from ._schema import (
 from ._text import config_text
 
 __all__ = [
+    "BARE",
     "FILE_SETTINGS",
+    "LEGENDS",
     "METHODS",
     "SOIL_MODELS",
     "Angles",
     "BandSettings",
+    "Canopy",
     "Config",
     "ConfigSource",
     "NnAisSettings",

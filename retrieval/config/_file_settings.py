@@ -9,10 +9,10 @@ from typing import Any, get_args
 from prosail_emulation.inputs import user_path
 from retrieval.errors import InputError
 
-from ._schema import SECTIONS, SOIL_MODELS, Config
+from ._schema import LEGENDS, SECTIONS, SOIL_MODELS, Config
 
-# Every setting of the type Path; and the soil, which names a model or else a file.
-FILE_SETTINGS = {"model.soil"} | {
+# Every setting of the type Path; and the soil and the legend, which are files if no name of ours.
+FILE_SETTINGS = {"model.soil", "pixels.legend"} | {
     f"{name}.{key}"
     for name, section in SECTIONS.items()
     for key, field in section.model_fields.items()
@@ -48,5 +48,9 @@ def _named_files(settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for setting in sorted(FILE_SETTINGS):
         name, key = setting.split(".")
         value = section.get(key) if isinstance(section := settings.get(name), Mapping) else None
-        if isinstance(value, str | os.PathLike) and value not in SOIL_MODELS:
+        if isinstance(value, str | os.PathLike) and not _is_name(setting, value):
             yield setting, os.fspath(value)
+
+
+def _is_name(setting: str, value: object) -> bool:
+    return value in {"model.soil": SOIL_MODELS, "pixels.legend": LEGENDS}.get(setting, ())

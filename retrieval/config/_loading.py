@@ -12,17 +12,20 @@ from pydantic import ValidationError
 
 from prosail_emulation.inputs import (
     ANGLES,
+    CLASSIC,
     NAMES,
     ModelInputError,
     check_angle,
     check_parameter,
     user_path,
 )
+from retrieval.cover import GROUPS, TYPES, types_named
 from retrieval.errors import InputError
 from retrieval.readers.text import read_text
 
+from ._canopies import settle_canopies
 from ._file_settings import BACKSLASH_ADVICE, with_expanded_paths
-from ._preset_files import DEFAULT_PRESET, read_base, read_preset, versions
+from ._preset_files import DEFAULT_PRESET, has_canopy_types, preset_names, read_preset, versions
 from ._schema import SECTIONS, Config, NnAisSettings, ParameterPrior, Sampler
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -74,22 +77,33 @@ def load_config(
             f"The configuration has format_version = {version!r}, and this release reads up to "
             f"{versions()[0]}: correct it, or upgrade prosail-retrieval."
         )
+    chosen = bool(preset or "preset" in own)
     preset = preset or own.get("preset", DEFAULT_PRESET)
+    preset, layers = _preset_layers(version, preset)
     merged: dict[str, Any] = {name: {} for name in ("parameters", *SECTIONS)}
-    for layer in (read_preset(version, DEFAULT_PRESET), read_preset(version, preset), own):
+    for layer in (*layers, own):
         for key, value in layer.items():
             if isinstance(merged.get(key), dict) and not isinstance(value, Mapping):
                 raise InputError(f"In the configuration, {key} must be a section: write [{key}].")
             merged[key] = {**merged[key], **value} if isinstance(merged.get(key), dict) else value
     merged |= {"format_version": version, "preset": preset}
     options = {key: value for key, value in options.items() if value is not None}
+    if "canopies" in merged:
+        raise InputError("The configuration takes no canopies: give priors under [parameters].")
     _apply_options(merged, options)
     _settle_dependent_defaults(merged, own)
-    for name, section in read_base(version).items():
+    if has_canopy_types(version):
+        first = (types_named(preset) or TYPES)[0]
+        given, model = merged["parameters"], merged["model"]
+        plain = model.get("soil") == "dry-wet" and set(given) >= set(CLASSIC)
+        merged["canopies"] = settle_canopies(version, first, given, model, plain)
+        merged["parameters"], chosen = merged["canopies"][first]["parameters"], chosen or plain
+    for name, section in read_preset(version, "base").items():
         merged[name] = section | merged[name]
     try:
         config = Config.model_validate(with_expanded_paths(merged))
-        _check_parameters(config)
+        for priors in (config.parameters, *(each.parameters for each in config.canopies.values())):
+            _check_parameters(priors, config)
         _check_method(config.sampler)
         for name in ANGLES:
             if (degrees := getattr(config.angles, name)) is not None:
@@ -102,7 +116,22 @@ def load_config(
         given = sorted(key for key in rivals if merged[_SECTION_OF_OPTION[key]].get(key))
         if len(given) > 1:
             raise InputError(f"Give only one of --{' and --'.join(given)}.")
-    return config
+    if config.pixels.land_cover and not config.canopies:
+        raise InputError(
+            "--land-cover needs today's defaults: take format_version out of --config."
+        )
+    return config if chosen or not config.canopies else config.unchosen()
+
+
+def _preset_layers(version: int, preset: Any) -> tuple[str, list[dict[str, Any]]]:
+    """Its name in one spelling, and the files that lie below the user's; types are added later."""
+    typed = has_canopy_types(version)
+    if typed and isinstance(preset, str) and (types := types_named(preset)):
+        return next((name for name, each in GROUPS.items() if each == types), ",".join(types)), []
+    if preset not in (names := preset_names(version)):
+        lists = ", or a list such as grass,shrub" if typed else f" with format_version = {version}"
+        raise InputError(f"Unknown preset {preset!r}: use {', '.join(names)}{lists}.")
+    return preset, [read_preset(version, name) for name in (DEFAULT_PRESET, preset)[typed:]]
 
 
 def config_from_arguments(arguments: Mapping[str, Any], version: int | None = None) -> Config:
@@ -156,8 +185,7 @@ def _settle_dependent_defaults(merged: dict[str, Any], own: dict[str, Any]) -> N
         noise.setdefault("outlier_sd", 0)
 
 
-def _check_parameters(config: Config) -> None:
-    priors = config.parameters
+def _check_parameters(priors: Mapping[str, ParameterPrior], config: Config) -> None:
     for name, prior in priors.items():
         for used in filter(None, (name, prior.tied_to)):
             if used not in NAMES:

@@ -7,10 +7,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from retrieval.errors import InputError
+from retrieval.cover import GROUPS, TYPES
 
 _FOLDER = Path(__file__).with_name("_presets")
-DEFAULT_PRESET = "crop"
+DEFAULT_PRESET, BARE = "crop", "bare"
 
 
 def versions() -> list[int]:
@@ -18,21 +18,16 @@ def versions() -> list[int]:
     return sorted((int(folder.name[1:]) for folder in _FOLDER.glob("v*")), reverse=True)
 
 
+def has_canopy_types(version: int) -> bool:
+    return (_FOLDER / f"v{version}" / f"{BARE}.toml").is_file()
+
+
 def preset_names(version: int) -> list[str]:
-    names = {path.stem for path in (_FOLDER / f"v{version}").glob("*.toml")} - {"base"}
-    return sorted(names, key=lambda name: (name != DEFAULT_PRESET, name == "paper", name))
+    files = {path.stem for path in (_FOLDER / f"v{version}").glob("*.toml")} - {"base", BARE}
+    named = [*TYPES, *GROUPS] if has_canopy_types(version) else [DEFAULT_PRESET]
+    return [*named, *sorted(files - set(named))]
 
 
 def read_preset(version: int, name: str) -> dict[str, Any]:
-    if name not in preset_names(version):
-        raise InputError(f"Unknown preset {name!r}: use {', '.join(preset_names(version))}.")
-    return _read(version, name)
-
-
-def read_base(version: int) -> dict[str, Any]:
-    """What holds where neither the preset nor the user says anything."""
-    return _read(version, "base")
-
-
-def _read(version: int, name: str) -> dict[str, Any]:
+    """One file's settings; "base" holds where neither the preset nor the user says anything."""
     return tomllib.loads((_FOLDER / f"v{version}" / f"{name}.toml").read_text("utf-8"))

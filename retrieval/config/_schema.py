@@ -5,7 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
+from retrieval.cover import TYPES, types_named
+
 SOIL_MODELS = ("flexible", "dry-wet")
+LEGENDS = ("worldcover", "corine", "nlcd", "igbp", "dynamic-world")
 
 
 def _refuse_text_and_truth(value: Any) -> Any:
@@ -82,6 +85,17 @@ class Model(Section):
     diffuse_fraction: Annotated[Number, Field(ge=0, le=1)] | Literal["clear-sky"] = Field(
         description="or the share of sky light, 0 to 1, at all wavelengths"
     )
+    bare: Number | None = Field(
+        None, ge=0, lt=1, description="the prior chance of bare ground; by default the type's own"
+    )
+
+
+class Canopy(Section):
+    """What the settings come to for one canopy type, or for bare ground."""
+
+    parameters: dict[str, ParameterPrior]
+    bare: Number = 0
+    optional: tuple[str, ...] = ()  # the preset's own additions to PROSAIL, which may give way
 
 
 class Noise(Section):
@@ -158,6 +172,8 @@ class Angles(Section):
 class Pixels(Section):
     min_ndvi: Number = Field(0.0, ge=-1, le=1, description="-1 keeps all pixels")
     mask: Path | None = Field(None, description="a raster (non-zero = invert) or GeoJSON polygons")
+    land_cover: Path | None = Field(None, description="a raster or GeoJSON polygons of classes")
+    legend: str | None = Field(None, description="of those classes: a name, or your own table")
     product_masks: bool = Field(True, description="skip the product's cloud, shadow, snow, water")
     window: tuple[Whole, Whole, Whole, Whole] | None = Field(
         None, description="row, column, height, width"
@@ -173,14 +189,34 @@ class Config(Section):
 
     format_version: int
     preset: str
-    parameters: dict[str, ParameterPrior]
+    parameters: dict[str, ParameterPrior]  # of the preset's first type
     model: Model
     noise: Noise
     sampler: Sampler
     bands: BandSettings
     angles: Angles
     pixels: Pixels
+    canopies: dict[str, Canopy] = Field(default_factory=dict)  # none under version 1's defaults
     _assumptions: tuple[str, ...] = PrivateAttr(())
+    _chosen: bool = PrivateAttr(True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Config) and dict(self) == dict(other)
+
+    @property
+    def types(self) -> tuple[str, ...]:
+        """The canopy types that the preset names."""
+        return (types_named(self.preset) if self.canopies else None) or TYPES[:1]
+
+    @property
+    def is_chosen(self) -> bool:
+        """Did the user say what grows there, by a preset or by priors?"""
+        return self._chosen
+
+    def unchosen(self) -> Self:
+        copy = self.model_copy()
+        copy._chosen = False
+        return copy
 
     @property
     def assumptions(self) -> tuple[str, ...]:

@@ -19,9 +19,11 @@ preset = "{preset}"
 # These follow from other settings unless they are given, so they are shown but not set.
 _DEPENDENT = {("sampler", "budget"), ("pixels", "chunk_size")}
 _DEPENDENT |= {("model", "diffuse_fraction"), ("noise", "soil"), ("noise", "outlier_sd")}
+_DEPENDENT |= {("model", "bare")}
 _EXAMPLES = {
     **{"wavelengths": "bands.txt", "sensor": "sentinel-2a", "srf": "responses.csv"},
     **{"scale": 0.0001, "offset": 0, "geometry": "angles.tif", "mask": "fields.geojson"},
+    **{"land_cover": "classes.tif", "legend": "worldcover", "bare": 0},
     **{"sun_zenith": 30, "view_zenith": 0, "relative_azimuth": 0},
     **{"window": [0, 0, 100, 100], "bounds": [13.0, 52.3, 13.1, 52.4]},
 }
@@ -30,20 +32,15 @@ _EXAMPLES = {
 def config_text(config: Config) -> str:
     values = config.model_dump(mode="json")
     lines = [_INTRODUCTION.format(version=config.format_version, preset=config.preset)]
-    for name, parameter in PARAMETERS.items():
-        if name not in config.parameters:
-            continue
-        prior = {
-            key: value for key, value in values["parameters"][name].items() if value is not None
-        }
-        entry = ", ".join(_assignment(*item) for item in prior.items())
-        line = (
-            _assignment(name, prior["min"])
-            if prior["min"] == prior["max"]
-            else f"{name} = {{ {entry} }}"
-        )
-        unit = "" if parameter.unit == "1" else f", {parameter.unit}"
-        lines.append(f"{line}  # {parameter.meaning}{unit}")
+    if len(config.types) == 1:
+        lines += _parameter_lines(values["parameters"])
+    else:
+        lines.append("# An entry here holds for every type. These are the types' own:")
+        for name in config.types:
+            own = _parameter_lines(values["canopies"][name]["parameters"])
+            lines += ["", f"# {name}", *(f"# {line}" for line in own)]
+    if config.canopies:
+        values["model"]["bare"] = config.canopies[config.types[0]].bare
     for name, section in SECTIONS.items():
         lines += ["", f"[{name}]"]
         for key, field in section.model_fields.items():
@@ -52,6 +49,18 @@ def config_text(config: Config) -> str:
             line = f"# {line}" if value is None or (name, key) in _DEPENDENT else line
             lines.append(f"{line:<31} # {field.description}" if field.description else line)
     return "\n".join(lines) + "\n"
+
+
+def _parameter_lines(priors: dict[str, Any]) -> list[str]:
+    lines = []
+    for name in filter(priors.__contains__, PARAMETERS):
+        prior = {key: value for key, value in priors[name].items() if value is not None}
+        entry = ", ".join(_assignment(*item) for item in prior.items())
+        fixed = prior["min"] == prior["max"]
+        line = _assignment(name, prior["min"]) if fixed else f"{name} = {{ {entry} }}"
+        meaning, unit = PARAMETERS[name][:2]
+        lines.append(f"{line}  # {meaning}{'' if unit == '1' else f', {unit}'}")
+    return lines
 
 
 def _assignment(key: str, value: Any) -> str:

@@ -127,6 +127,7 @@ def _matching_rows(results: Records, measurements: Records, measured: set[str]) 
     """Each measurement's row of results, or -1: by the columns that both have, else by order."""
     # Two files' indices, whose columns have no names, need not count the same plots.
     shared = [n for n in measurements.names if n and n in results.names and n not in measured]
+    shared = [name for name in shared if f"input_{name}" not in results.names]  # Those are results.
     keys, wanted = (
         [tuple(map(as_text, cells)) for cells in zip(*map(each.keys, shared), strict=True)]
         for each in (results, measurements)

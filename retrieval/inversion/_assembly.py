@@ -10,9 +10,11 @@ import numpy as np
 from prosail_emulation import Bands, Emulator, ModelInputError, Prosail
 from prosail_emulation.emulator import serving
 from prosail_emulation.inputs import DEFAULTS, NAMES
-from retrieval.config import SOIL_MODELS, Config, ParameterPrior
+from retrieval.config import BARE, SOIL_MODELS, Canopy, Config, ParameterPrior
+from retrieval.cover import TYPES
 from retrieval.errors import InputError
-from retrieval.inversion.prior import Distribution, Prior
+from retrieval.inversion.algebra import MOST_FREE
+from retrieval.inversion.prior import Canopies, Distribution, Prior
 from retrieval.readers.tables import read_soils
 from retrieval.variables import NOT_INVERTED
 
@@ -20,6 +22,7 @@ from ._inverter import Inverter
 from ._refinement import PROBE_PIXELS, EmulatorCheck, refine
 
 EmulatorSource: TypeAlias = Emulator | str | os.PathLike[str] | None
+_HALF = np.array(0.5)
 
 
 def build_model(config: Config) -> Prosail:
@@ -28,10 +31,28 @@ def build_model(config: Config) -> Prosail:
     return Prosail(leaf=model.leaf, diffuse_fraction=model.diffuse_fraction, **soils)
 
 
-def build_prior(config: Config) -> Prior:
+def build_prior(config: Config, mapped: bool = False) -> Canopies:
+    """For the preset's types; or, if pixels are ``mapped`` to types of their own, for all."""
+    canopies = config.canopies or {TYPES[0]: Canopy(parameters=config.parameters)}
+    types = TYPES if mapped and config.canopies else config.types
+    bare = {name: canopies[name].bare for name in types}
+    names = [*bare, BARE] if any(bare.values()) else bare
+    return Canopies({name: _prior(canopies[name]) for name in names}, bare, config.types)
+
+
+def _prior(canopy: Canopy) -> Prior:
+    """Where the user frees more than there is room for, the preset's last additions are fixed."""
     unused = {name: Distribution(value, value) for name, value in DEFAULTS.items()}
-    given = {name: _distribution(entry) for name, entry in config.parameters.items()}
-    return Prior({name: (unused | given)[name] for name in NAMES})
+    given = unused | {name: _distribution(entry) for name, entry in canopy.parameters.items()}
+    excess = sum(each.is_free for each in given.values()) - MOST_FREE
+    optional = [name for name in reversed(NAMES) if name in canopy.optional and given[name].is_free]
+    for name in optional[: max(excess, 0)]:
+        parent = given[name].parent
+        typical = float(
+            given[name].quantile(_HALF, given[parent].quantile(_HALF, 1.0) if parent else 1.0)
+        )
+        given[name] = Distribution(typical, typical)
+    return Prior({name: given[name] for name in NAMES})
 
 
 def _distribution(entry: ParameterPrior) -> Distribution:
@@ -50,16 +71,25 @@ def load_emulator(source: Emulator | str | os.PathLike[str]) -> Emulator:
         raise InputError(str(error)) from None
 
 
-def build_emulator(bands: Bands, config: Config, source: EmulatorSource = None) -> Emulator:
-    """Train an emulator, or make sure that the given one fits."""
-    model, ranges = build_model(config), build_prior(config).ranges
+def build_inverter(
+    bands: Bands, config: Config, source: EmulatorSource = None, mapped: bool = False
+) -> Inverter:
+    prior = build_prior(config, mapped)
+    return Inverter(build_emulator(bands, config, source, prior), prior, config)
+
+
+def build_emulator(
+    bands: Bands, config: Config, source: EmulatorSource = None, prior: Canopies | None = None
+) -> Emulator:
+    """Train an emulator for all canopy types, or make sure that the given one fits these."""
+    model = build_model(config)
     if source is None:
         try:
-            return Emulator.train(bands, ranges, model=model)
+            return Emulator.train(bands, build_prior(config, mapped=True).ranges, model=model)
         except ModelInputError as error:
             raise InputError(str(error)) from None
     try:
-        return serving(load_emulator(source), bands, model, ranges)
+        return serving(load_emulator(source), bands, model, (prior or build_prior(config)).ranges)
     except ModelInputError as error:
         raise InputError(
             f"The emulator does not fit this run: {error}. "
@@ -68,12 +98,12 @@ def build_emulator(bands: Bands, config: Config, source: EmulatorSource = None) 
 
 
 def checked_inverter(
-    inverter: Inverter, spectra: np.ndarray, angles: np.ndarray, masked: np.ndarray
+    inverter: Inverter, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray
 ) -> tuple[Inverter, EmulatorCheck | None]:
     """Check and refine the emulator on some of these pixels, if any can be inverted."""
-    spectra, flags = inverter.screen(spectra, angles, masked)
+    spectra, flags = inverter.screen(spectra, angles, cover)
     rows = np.flatnonzero(flags & NOT_INVERTED == 0)
     if not rows.size:
         return inverter, None
     rows = rows[np.linspace(0, len(rows) - 1, min(PROBE_PIXELS, len(rows))).astype(int)]
-    return refine(inverter, spectra[rows], angles[rows].astype(float))
+    return refine(inverter, spectra[rows], angles[rows].astype(float), cover[rows])

@@ -9,6 +9,7 @@ from retrieval.variables import BIAS, CHI2, FEWEST_BANDS, RMSE, STATISTICS, VARI
 # Noise and the hot spot take real reflectance a little beyond 0 and 1, but never this far.
 _POSSIBLE_REFLECTANCE = (-0.25, 1.45)
 _BLUE_NM = ((450, 510),)
+_GREEN_NM = ((530, 590),)
 _RED_NM = ((640, 690), (600, 700))
 _NEAR_INFRARED_NM = ((780, 900), (740, 1300))
 
@@ -19,6 +20,8 @@ _MOST_UNEXPLAINED = 0.3  # of the spectrum's variance over its bands
 _WHITE_REFLECTANCE = 0.2
 _WHITE_BLUE_OVER_RED = 0.9
 _DARKEST_INFRARED = 0.05  # Darker than this is water or deep shadow.
+# Water is hardly brighter in the near infrared than in the green, unlike leaves even in shadow.
+_WATER_OVER_GREEN, _WATER_INFRARED = 2.0, (0.02, 0.06)
 _TOP_OF_RANGE = 0.01
 
 
@@ -37,7 +40,9 @@ def screen(
         red = _window_mean(spectra, wavelengths, _RED_NM)
         infrared = _window_mean(spectra, wavelengths, _NEAR_INFRARED_NM)
         bare = (infrared - red < min_ndvi * (infrared + red)) | (infrared <= 0)
-        flags[bare] = Flag.NOT_VEGETATION
+        green = _window_mean(spectra, wavelengths, _GREEN_NM)
+        water = infrared < np.clip(np.nan_to_num(_WATER_OVER_GREEN * green), *_WATER_INFRARED)
+        flags[bare | water] = Flag.NOT_VEGETATION
     flags[(present < FEWEST_BANDS) | mostly_absurd | flat] = Flag.NO_DATA
     return spectra, flags
 

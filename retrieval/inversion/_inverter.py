@@ -7,33 +7,33 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from prosail_emulation import Emulator
-from prosail_emulation.physics import viewings_of
+from prosail_emulation.inputs import NAMES
 from retrieval.config import Config, Sampler
-from retrieval.inversion.algebra import DIMENSION
-from retrieval.inversion.errors import NOISE, PixelErrors, build_library, build_likelihood
-from retrieval.inversion.nn_ais import PRIOR_BLOCKS, build_sampler
-from retrieval.inversion.prior import Prior
-from retrieval.inversion.search import build_forward, empty_search
+from retrieval.cover import MASKED, NO_PLANTS, TYPES
+from retrieval.inversion.prior import Canopies
 from retrieval.variables import (
     BIAS,
     DERIVED,
-    DIAGNOSTICS,
     ESS,
+    FIRST_VARIABLES,
     NOT_INVERTED,
-    STATISTICS,
-    VARIABLES,
     Flag,
+    columns_of,
+    has_types,
+    in_output_order,
+    layer_slices,
 )
 
+from ._averaging import Averager, Summaries
 from ._flags import at_upper_bound, poor_fits, screen
 from ._pixel_problem import PixelProblem
-from ._pixels import Workspace, invert_pixels
-from ._summaries import COLUMNS, empty_table
+from ._summaries import MAP
 
 if TYPE_CHECKING:
     from ._other_methods import PixelSampler
 
 _SETTLING_BUDGET = 3000
+_NEGLIGIBLE_SHARE = 0.01
 
 
 class PixelPosterior(NamedTuple):
@@ -42,63 +42,85 @@ class PixelPosterior(NamedTuple):
     problem: PixelProblem
 
 
+def output_variables(prior: Canopies, config: Config) -> tuple[str, ...]:
+    derived = [name for name in DERIVED if config.canopies or name in FIRST_VARIABLES]
+    return in_output_order([*prior.free, *derived])
+
+
 @dataclass(frozen=True)
 class Inverter:
     """Spectra are rows of reflectance in the emulator's bands, which ascend; NaN marks a gap.
 
-    Angles are rows of sun zenith, view zenith and folded relative azimuth.
+    Angles are rows of sun zenith, view zenith and folded relative azimuth. Each spectrum's cover
+    is the byte that ``retrieval.cover`` describes.
     """
 
     emulator: Emulator
-    prior: Prior
+    prior: Canopies
     config: Config
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return self.prior.free + tuple(DERIVED)
+        return output_variables(self.prior, self.config)
 
     def screen(
-        self, spectra: np.ndarray, angles: np.ndarray, masked: np.ndarray
+        self, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The cleaned spectra, and their flags before inversion."""
         spectra, flags = screen(spectra, self.emulator.wavelengths, self.config.pixels.min_ndvi)
-        zeniths = angles[:, :2]
+        zeniths, masked = angles[:, :2], cover & MASKED != 0
         usable = ((zeniths >= 0) & (zeniths < 90)).all(axis=1) & np.isfinite(angles[:, 2])
         flags[~usable] = Flag.NO_DATA
+        flags[(cover & NO_PLANTS != 0) & (flags != Flag.NO_DATA)] = Flag.NOT_VEGETATION
         flags[masked] = flags[masked] & int(Flag.NO_DATA) | int(Flag.MASKED)
         return spectra, flags
 
     def invert(
-        self, spectra: np.ndarray, angles: np.ndarray, masked: np.ndarray, positions: np.ndarray
+        self, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray, positions: np.ndarray
     ) -> np.ndarray:
         """One column a spectrum, in the layers of ``layer_slices``.
 
         Spectra with equal angles share their work. ``positions`` key their random streams.
         """
-        spectra, flags = self.screen(spectra, angles, masked)
-        size = len(self.variables) * len(STATISTICS) + len(DIAGNOSTICS) + 1
-        layers = np.full((size, len(spectra)), np.nan, np.float32)
+        spectra, flags = self.screen(spectra, angles, cover)
+        depth = layer_slices(self.variables)["flags"].stop
+        layers = np.full((depth, len(spectra)), np.nan, np.float32)
         rows = np.flatnonzero(flags & NOT_INVERTED == 0)
         if rows.size:
-            spectra = spectra[rows]
-            run = self._run_nn_ais if self.config.sampler.method == "nn-ais" else self._run_other
-            statistics, diagnostics = run(spectra, angles[rows], positions[rows])
+            spectra, cover = spectra[rows], cover[rows]
+            statistics, diagnostics, shares = self._summaries(
+                spectra, angles[rows], cover, positions[rows]
+            )
+            types = self.prior.likeliest_types(cover, shares)
             poor = poor_fits(spectra, self.emulator.wavelengths, diagnostics, self.config.noise)
             flags[rows[poor]] |= int(Flag.POOR_FIT)
             flags[rows[~(diagnostics[:, ESS] >= self.config.sampler.min_ess)]] |= int(Flag.LOW_ESS)
-            flags[rows[at_upper_bound(statistics, self.prior)]] |= int(Flag.AT_UPPER_BOUND)
-            wanted = statistics[:, :, [list(VARIABLES).index(name) for name in self.variables]]
-            layers[:-1, rows] = np.vstack([wanted.T.reshape(-1, len(rows)), diagnostics.T[:BIAS]])
+            for index in np.unique(types):
+                piled_up = at_upper_bound(statistics, self.prior.priors[TYPES[index]])
+                flags[rows[piled_up & (types == index)]] |= int(Flag.AT_UPPER_BOUND)
+            wanted = statistics[:, :, columns_of(self.variables)].T.reshape(-1, len(rows))
+            codes = [types + 1] if has_types(self.variables) else []
+            layers[:-1, rows] = np.vstack([wanted, diagnostics.T[:BIAS], *codes])
         layers[-1] = flags
         return layers
 
-    def posteriors(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelPosterior]:
+    def modes(self, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray) -> np.ndarray:
+        """All parameters at the modes of screened spectra, found quickly."""
+        quick = self.with_plain_sampler(_SETTLING_BUDGET, min_ess=1)
+        statistics = quick._summaries(spectra, angles, cover, np.arange(len(spectra))).statistics
+        return statistics[:, MAP, : len(NAMES)].astype(float)
+
+    def posteriors(
+        self, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray
+    ) -> Iterator[PixelPosterior]:
         """The weighted draws of screened spectra, each inverted on its own."""
         if self.config.sampler.method == "nn-ais":
-            yield from self._own_posteriors(spectra, angles)
+            yield from (each for each, _ in self._own_posteriors(spectra, angles, cover))
             return
         streams = _streams(self.config.sampler.seed, np.arange(len(spectra))).tolist()
-        for problem, stream in zip(self._problems(spectra, angles), streams, strict=True):
+        for (problem, _), stream in zip(
+            self._problems(spectra, angles, cover), streams, strict=True
+        ):
             posterior, _ = self._other_sampler().sample(problem, stream)
             yield PixelPosterior(problem.parameters(posterior.samples), posterior.weights, problem)
 
@@ -107,75 +129,52 @@ class Inverter:
         sampler = Sampler.model_validate({"budget": budget, "min_ess": min_ess})
         return replace(self, config=self.config.model_copy(update={"sampler": sampler}))
 
-    def _own_posteriors(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelPosterior]:
-        work = self._workspace(sharing=False)
+    def _own_posteriors(
+        self, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray
+    ) -> Iterator[tuple[PixelPosterior, np.ndarray]]:
+        """Each with the probabilities of the priors."""
+        averager = Averager(self.emulator, self.prior, self.config, sharing=False)
+        before = self.prior.shares(cover)
+        streams = _streams(self.config.sampler.seed, np.arange(len(spectra)))
         for row in range(len(spectra)):
-            self._run(work, spectra[row : row + 1], angles[row : row + 1], np.array([row]))
-            draws, blocks = work.sampler.draws, work.sampler.draws.tally["blocks"][0]
-            points = work.sampler.pool.blocks[draws.blocks[:blocks], :DIMENSION]
-            points = points.transpose(0, 2, 1).reshape(-1, DIMENSION).astype(float)
-            weights = draws.weights[:blocks].ravel().astype(float)
-            kept = weights > 1e-12
+            after = averager.invert(
+                *(each[[row]] for each in (spectra, angles, before, streams))
+            ).shares
+            values, weights, errors = averager.last_pixel()
             problem = PixelProblem(
-                self.emulator, self.prior, PixelErrors(work.likelihood.bands), angles[row]
+                self.emulator, self.prior.mixture(before[row]), errors, angles[row]
             )
-            yield PixelPosterior(
-                self.prior.to_parameters(points[kept]), weights[kept] / weights[kept].sum(), problem
-            )
+            yield PixelPosterior(values[:, : len(NAMES)], weights, problem), after[0]
 
-    def _problems(self, spectra: np.ndarray, angles: np.ndarray) -> Iterator[PixelProblem]:
-        """The compiled code settles each pixel's errors, so all methods share one posterior."""
+    def _problems(
+        self, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray
+    ) -> Iterator[tuple[PixelProblem, np.ndarray]]:
+        """The compiled code settles each pixel's errors, and which priors are worth sampling."""
         settler = self.with_plain_sampler(_SETTLING_BUDGET, min_ess=1)
-        return (posterior.problem for posterior in settler._own_posteriors(spectra, angles))
+        settled = settler._own_posteriors(spectra, angles, cover)
+        for before, (posterior, after) in zip(self.prior.shares(cover), settled, strict=True):
+            kept = np.where(after > _NEGLIGIBLE_SHARE, before, 0)
+            yield replace(posterior.problem, prior=self.prior.mixture(kept)), kept > 0
 
     def _other_sampler(self) -> "PixelSampler":
         from ._other_methods import PixelSampler  # scipy's optimisers take a while to load.
 
         return PixelSampler(self.config.sampler)
 
-    def _run_other(
-        self, spectra: np.ndarray, angles: np.ndarray, positions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        sampler, streams = self._other_sampler(), _streams(self.config.sampler.seed, positions)
-        results = map(sampler.summarise, self._problems(spectra, angles), streams.tolist())
+    def _summaries(
+        self, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray, positions: np.ndarray
+    ) -> Summaries:
+        settings = self.config.sampler
+        streams, shares = _streams(settings.seed, positions), self.prior.shares(cover)
+        if settings.method == "nn-ais":
+            averager = Averager(self.emulator, self.prior, self.config, settings.sharing)
+            return averager.invert(spectra, angles, shares, streams)
+        sampler, results, after = self._other_sampler(), [], np.zeros_like(shares)
+        for row, (problem, kept) in enumerate(self._problems(spectra, angles, cover)):
+            *figures, after[row, kept] = sampler.summarise(problem, int(streams[row]))
+            results.append(figures)
         statistics, diagnostics = map(np.array, zip(*results, strict=True))
-        return statistics, diagnostics
-
-    def _run_nn_ais(
-        self, spectra: np.ndarray, angles: np.ndarray, positions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return self._run(self._workspace(self.config.sampler.sharing), spectra, angles, positions)
-
-    def _workspace(self, sharing: bool) -> Workspace:
-        forward, to_bands = build_forward(self.emulator, self.prior, self.config.sampler.exact)
-        noise = np.array(
-            [tuple(getattr(self.config.noise, key) for key in NOISE.names or ())], NOISE
-        )
-        outputs = to_bands.shape[1]
-        sampler = build_sampler(self.config.sampler, outputs, sharing)
-        return Workspace(
-            forward,
-            build_library(self.prior, to_bands, sampler.pool.blocks[:PRIOR_BLOCKS]),
-            build_likelihood(noise, self.emulator.wavelengths, to_bands),
-            empty_search(outputs),
-            sampler,
-            empty_table(len(sampler.draws.blocks)),
-        )
-
-    def _run(
-        self, work: Workspace, spectra: np.ndarray, angles: np.ndarray, positions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        spectra = np.ascontiguousarray(spectra, np.float32)
-        statistics = np.empty((len(spectra), len(STATISTICS), COLUMNS), np.float32)
-        diagnostics = np.empty((len(spectra), BIAS + 1), np.float32)
-        streams = _streams(self.config.sampler.seed, positions)
-        geometries, group = np.unique(angles.astype(float), axis=0, return_inverse=True)
-        order = np.argsort(group, kind="stable")
-        groups = np.split(order, np.cumsum(np.bincount(group))[:-1])
-        for geometry, rows in zip(geometries, groups, strict=True):
-            work.forward.viewing[:] = viewings_of(self.emulator.model, geometry[None])
-            invert_pixels(work, spectra, streams, rows, statistics, diagnostics)
-        return statistics, diagnostics
+        return Summaries(statistics, diagnostics, after)
 
 
 def _streams(seed: int, positions: np.ndarray) -> np.ndarray:

@@ -38,11 +38,13 @@ class PixelSampler:
         def log_density(points: np.ndarray) -> np.ndarray:
             parameters = problem.parameters(points)
             values = likelihood(parameters)
-            physical = values + problem.prior.log_density(parameters)
+            physical, chosen = values.copy(), problem.prior.chosen(points[:, -1])
+            for index, prior in enumerate(problem.prior.priors):
+                physical[chosen == index] += prior.log_density(parameters[chosen == index])
             candidates.append((physical.max(), points[physical.argmax()]))
             return values
 
-        settings, bounds = self._settings, [(0, 1)] * len(problem.prior.free)
+        settings, bounds = self._settings, [(0, 1)] * problem.prior.dimension
         own = self._defaults(problem) | settings.own_settings
         posterior = sample(
             log_density, bounds, method=settings.method, budget=settings.budget, seed=stream, **own
@@ -51,8 +53,8 @@ class PixelSampler:
         self._earlier_maps[best.tobytes()] = best
         return posterior, problem.parameters(best[None])
 
-    def summarise(self, problem: PixelProblem, stream: int) -> tuple[np.ndarray, np.ndarray]:
-        """The statistics and diagnostics, laid out as the compiled sampler's."""
+    def summarise(self, problem: PixelProblem, stream: int) -> tuple[np.ndarray, ...]:
+        """The statistics, diagnostics and priors' shares, laid out as the compiled sampler's."""
         posterior, best = self.sample(problem, stream)
         kept = posterior.weights > _NEGLIGIBLE_WEIGHT
         weights = posterior.weights[kept] / posterior.weights[kept].sum()
@@ -67,8 +69,10 @@ class PixelSampler:
         chi2 = 2 * (errors.log_constant - errors.log_likelihood(fitted)[0]) / len(residuals)
         diagnostics = np.empty(BIAS + 1)
         diagnostics[:3] = posterior.ess, chi2, np.sqrt(np.mean(residuals**2))
-        diagnostics[3:] = posterior.log_evidence, posterior.evaluations, residuals.mean()
-        return statistics, diagnostics
+        log_evidence = posterior.log_evidence + np.log(problem.prior.shares.sum())
+        diagnostics[3:] = log_evidence, posterior.evaluations, residuals.mean()
+        chosen = problem.prior.chosen(posterior.samples[kept, -1])
+        return statistics, diagnostics, np.bincount(chosen, weights, len(problem.prior.priors))
 
     def _defaults(self, problem: PixelProblem) -> dict[str, Any]:
         method, budget = self._settings.method, self._settings.budget
@@ -85,9 +89,10 @@ class PixelSampler:
             return {}
         # The proportions of Llorente et al., Section 8.4: 1,000 nodes, then 20 × 250 draws.
         nodes = self._settings.own_settings.get("initial_nodes", max(budget // 6, 2))
-        shared = (
-            list(self._earlier_maps.values())[-(nodes // 2) :] if self._settings.sharing else []
-        )
+        alike = [
+            each for each in self._earlier_maps.values() if len(each) == problem.prior.dimension
+        ]
+        shared = alike[-(nodes // 2) :] if self._settings.sharing else []
         return {
             "initial_nodes": nodes,
             "draws": max(budget // 24, 1),

@@ -11,10 +11,10 @@ import numpy as np
 
 from prosail_emulation import Emulator
 from prosail_emulation.emulator import basis_of, emulated_bands, nested_map
-from prosail_emulation.inputs import NAMES, Samples
+from prosail_emulation.inputs import Samples
 from prosail_emulation.physics import run_model
 from retrieval.inversion.errors import PixelErrors
-from retrieval.inversion.prior import Prior
+from retrieval.inversion.prior import Mixture
 from retrieval.variables import derived_variables
 
 _FULL_MODEL_BATCH = 1024
@@ -28,10 +28,10 @@ def _variables(emulator: Emulator, parameters: np.ndarray, angles: np.ndarray) -
     )
     outputs = run_model(emulator.model, samples, basis.indices, len(basis.indices))
     fapar = np.clip(outputs.absorptance @ basis.to_fapar, 0, 1)
-    return derived_variables(parameters, outputs.cover, fapar)
+    return derived_variables(parameters, outputs, fapar)
 
 
-def prior_variables(emulator: Emulator, prior: Prior, angles: np.ndarray) -> np.ndarray:
+def prior_variables(emulator: Emulator, prior: Mixture, angles: np.ndarray) -> np.ndarray:
     """Draws of all VARIABLES from the prior."""
     return _variables(emulator, prior.sample(_PRIOR_DRAWS, np.random.default_rng(0)), angles)
 
@@ -39,14 +39,12 @@ def prior_variables(emulator: Emulator, prior: Prior, angles: np.ndarray) -> np.
 @dataclass(frozen=True)
 class PixelProblem:
     emulator: Emulator
-    prior: Prior
+    prior: Mixture
     errors: PixelErrors
     angles: np.ndarray
 
     def parameters(self, points: np.ndarray) -> np.ndarray:
-        shares = np.full((len(points), len(NAMES)), 0.5)
-        shares[:, [NAMES.index(name) for name in self.prior.free]] = points
-        return self.prior.quantiles(shares)
+        return self.prior.from_cube(points)
 
     def samples(self, parameters: np.ndarray) -> Samples:
         return Samples(parameters, np.tile(self.angles, (len(parameters), 1)), ())

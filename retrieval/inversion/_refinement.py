@@ -32,11 +32,11 @@ class EmulatorCheck(NamedTuple):
 
 
 def refine(
-    inverter: Inverter, spectra: np.ndarray, angles: np.ndarray
+    inverter: Inverter, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray
 ) -> tuple[Inverter, EmulatorCheck]:
     """The inverter, with a better emulator if need be, and its error on these screened spectra."""
     with threadpool_limits(1, "blas"):
-        check, draws = _measure(inverter, spectra, angles)
+        check, draws = _measure(inverter, spectra, angles, cover)
         for refinements in range(1, _MOST_REFINEMENTS + 1):
             if check.log_likelihood_sd <= ERROR_LIMIT:
                 break
@@ -45,7 +45,7 @@ def refine(
             refined = replace(
                 inverter, emulator=refitted(emulator, draws, shrink * emulator.accuracy.rms)
             )
-            new_check, draws = _measure(refined, spectra, angles)
+            new_check, draws = _measure(refined, spectra, angles, cover)
             if new_check.log_likelihood_sd >= check.log_likelihood_sd:
                 break
             inverter, check = refined, new_check._replace(refinements=refinements)
@@ -53,11 +53,11 @@ def refine(
 
 
 def _measure(
-    inverter: Inverter, spectra: np.ndarray, angles: np.ndarray
+    inverter: Inverter, spectra: np.ndarray, angles: np.ndarray, cover: np.ndarray
 ) -> tuple[EmulatorCheck, Samples]:
     random, chosen, errors, squares = np.random.default_rng(0), [], [], []
     for parameters, weights, problem in inverter.with_plain_sampler(_PROBE_BUDGET).posteriors(
-        spectra, angles
+        spectra, angles, cover
     ):
         chosen.append(random.choice(parameters, _DRAWS, p=weights))
         full, emulated = (problem.spectra(chosen[-1], exact) for exact in (True, False))

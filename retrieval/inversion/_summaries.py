@@ -10,6 +10,7 @@ from prosail_emulation.lanes import (
     Lanes,
     Record,
     compiled,
+    entry_point,
     inlined,
     largest,
     load,
@@ -20,16 +21,20 @@ from prosail_emulation.lanes import (
     store,
     where,
 )
+from prosail_emulation.physics import effective_lai
 from retrieval.inversion.algebra import aligned_zeros, padded
 from retrieval.inversion.nn_ais import Draws, Pool
 from retrieval.inversion.prior import to_parameters
 from retrieval.inversion.search import COVER, FAPAR
-from retrieval.variables import CCC_FACTOR, CWC_FACTOR, STATISTICS, VARIABLES
+from retrieval.variables import CCC_FACTOR, CWC_FACTOR, STATISTICS, VARIABLES, columns_of
 
 MEAN, SD, MAP, Q05, Q50, Q95 = range(len(STATISTICS))
 
-COLUMNS = padded(len(VARIABLES))  # one lane a variable
-_CCC, _CWC, _FCOVER, _FAPAR = map(list(VARIABLES).index, ("ccc", "cwc", "fcover", "fapar"))
+_VARIABLE_COUNT = len(VARIABLES)
+COLUMNS = padded(_VARIABLE_COUNT)  # one lane a variable
+_CCC, _CWC, _FCOVER, _FAPAR, _EFFECTIVE = columns_of(
+    ("ccc", "cwc", "fcover", "fapar", "lai_effective")
+)
 # Draws below this share of the mean weight together hold too little to move a quantile.
 _NEGLIGIBLE = 0.01
 _BISECTIONS = 8
@@ -42,12 +47,17 @@ class Table(NamedTuple):
 
     values: np.ndarray
     weights: np.ndarray
-    variables: np.ndarray  # one block, with a row a variable
+    filled: np.ndarray
 
 
-def empty_table(most_blocks: int) -> Table:
-    rows = most_blocks * WIDTH
-    return Table(*(aligned_zeros(shape) for shape in ((rows, COLUMNS), (rows,), (COLUMNS, WIDTH))))
+def empty_table(rows: int) -> Table:
+    return Table(aligned_zeros((rows, COLUMNS)), aligned_zeros((rows,)), np.zeros(1, np.int64))
+
+
+def enlarged(table: Table) -> Table:
+    larger, count = empty_table(2 * len(table.weights)), table.filled[0]
+    larger.values[:count], larger.weights[:count] = table.values[:count], table.weights[:count]
+    return larger._replace(filled=table.filled)
 
 
 @compiled
@@ -58,24 +68,25 @@ def block_variables(prior: Record, block: np.ndarray, variables: np.ndarray) -> 
     store(variables, _CWC, lai * load(variables, CW) * CWC_FACTOR)
     store(variables, _FCOVER, load(block, COVER))
     store(variables, _FAPAR, minimum(maximum(load(block, FAPAR), 0), 1))
+    store(variables, _EFFECTIVE, effective_lai(variables))
 
 
 @compiled
-def tabulate(prior: Record, draws: Draws, pool: Pool, table: Table) -> int:
-    """List the draws that matter; return their number."""
-    blocks, count = draws.tally[0].blocks, 0
+def tabulate(prior: Record, draws: Draws, pool: Pool, variables: np.ndarray, table: Table) -> None:
+    """Add the draws that matter; ``variables`` is scratch."""
+    blocks, count = draws.tally[0].blocks, table.filled[0]
     least = _NEGLIGIBLE / (blocks * WIDTH)
     for row in range(blocks):
         if largest(load(draws.weights, row)) < least:
             continue
-        block_variables(prior, pool.blocks[draws.blocks[row]], table.variables)
+        block_variables(prior, pool.blocks[draws.blocks[row]], variables)
         for offset in range(WIDTH):
             if draws.weights[row, offset] >= least:
                 table.weights[count] = draws.weights[row, offset]
-                for variable in range(COLUMNS):
-                    table.values[count, variable] = table.variables[variable, offset]
+                for variable in range(_VARIABLE_COUNT):
+                    table.values[count, variable] = variables[variable, offset]
                 count += 1
-    return count
+    table.filled[0] = count
 
 
 class _Bracket(NamedTuple):
@@ -85,7 +96,9 @@ class _Bracket(NamedTuple):
 
 @inlined
 def _middle(bracket: _Bracket) -> Lanes:
-    return 0.5 * (bracket.low + bracket.high)
+    """Geometric where it can be, since bare ground puts a quantile decades below the mean."""
+    low, high = bracket
+    return where(low > 0, sqrt(maximum(low * high, 0)), 0.5 * (low + high))
 
 
 @inlined
@@ -94,11 +107,32 @@ def _halve(bracket: _Bracket, weight_below: Lanes, wanted: float) -> _Bracket:
     return _Bracket(where(short, middle, bracket.low), where(short, bracket.high, middle))
 
 
-@compiled
-def summarise(values: np.ndarray, weights: np.ndarray, ess: float, statistics: np.ndarray) -> None:
-    """Fill all statistics but the MAP."""
-    for first in range(0, COLUMNS, WIDTH):
-        _summarise_lanes(values, weights, ess, statistics, first)
+@entry_point
+def summarise_pixels(
+    table: Table,
+    outcomes: np.ndarray,
+    shares: np.ndarray,
+    ess: np.ndarray,
+    joined: Table,
+    statistics: np.ndarray,
+) -> None:
+    """Fill all statistics but the MAP, from each pixel's draws under all its priors together.
+
+    ``outcomes`` and ``shares`` have a row a prior and a column a pixel.
+    """
+    for pixel in range(len(ess)):
+        count = 0
+        for prior in range(len(shares)):
+            outcome = outcomes[prior, pixel]
+            for draw in range(outcome.first_draw, outcome.first_draw + outcome.draws):
+                joined.weights[count] = table.weights[draw] * shares[prior, pixel]
+                for column in range(0, COLUMNS, WIDTH):
+                    store(joined.values, (count, column), load(table.values, (draw, column)))
+                count += 1
+        for column in range(0, COLUMNS, WIDTH):
+            _summarise_lanes(
+                joined.values, joined.weights[:count], ess[pixel], statistics[pixel], column
+            )
 
 
 @inlined
@@ -135,6 +169,9 @@ def _summarise_lanes(
         lower = _halve(lower, below_lower, tail)
         median = _halve(median, below_median, 0.5 * weight_sum)
         upper = _halve(upper, below_upper, weight_sum - tail)
-    store(statistics, (Q05, column), minimum(_middle(lower), _middle(median)))
+    # A type that fixes a parameter puts weight on one value, which an interval must then hold.
+    low = where(lower.low > lowest, _middle(lower), lowest)
+    high = where(upper.high < highest, _middle(upper), highest)
+    store(statistics, (Q05, column), minimum(low, _middle(median)))
     store(statistics, (Q50, column), _middle(median))
-    store(statistics, (Q95, column), maximum(_middle(upper), _middle(median)))
+    store(statistics, (Q95, column), maximum(high, _middle(median)))

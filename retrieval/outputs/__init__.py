@@ -13,7 +13,7 @@ from ._folder import (
     is_unfinished,
     stored_plan,
 )
-from ._geotiff import writing_geotiff
+from ._geotiff import write_cog, writing_geotiff
 from ._maps import MapLayers, map_writers
 from ._overview import overview, overview_step
 from ._pixel_result import PixelResult, write_draws
@@ -47,6 +47,7 @@ __all__ = [
     "replacing",
     "settings_difference",
     "stored_plan",
+    "write_cog",
     "write_draws",
     "write_json",
     "writing_geotiff",

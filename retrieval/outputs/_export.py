@@ -8,7 +8,7 @@ import numpy as np
 
 from retrieval.errors import InputError
 from retrieval.grid import Grid, Window
-from retrieval.variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag, chosen_names
+from retrieval.variables import CODED_LAYERS, DIAGNOSTICS, STATISTICS, VARIABLES, Flag, chosen_names
 
 from ._files import check_new_file, check_writable, replacing, replacing_folder
 from ._finished_run import FinishedRun
@@ -48,8 +48,9 @@ def choose(
     if kept_flags and not drop_flagged:
         raise InputError("--keep-flag goes with --drop-flagged: add that.")
     kept = chosen_names(kept_flags, _FLAGS, "--keep-flag")
+    coded = [name for name in CODED_LAYERS if name in run.rasters]
     return Choice(
-        chosen_names(names, [*run.variables, *DIAGNOSTICS, "flags"], "--variable"),
+        chosen_names(names, [*run.variables, *DIAGNOSTICS, *coded], "--variable"),
         chosen_names(statistics, STATISTICS, "--statistic"),
         sum(bit for name, bit in _FLAGS.items() if drop_flagged and name not in kept),
     )
@@ -83,8 +84,8 @@ def export_maps(run: FinishedRun, choice: Choice, path: Path, overwrite: bool) -
 def _bands(run: FinishedRun, choice: Choice) -> dict[str, _Band]:
     bands = {}
     for name in choice.names or run.variables:
-        if name == "flags":
-            bands[name] = _Band(name, 0, "1", FLAG_BITS)
+        if name in CODED_LAYERS:
+            bands[name] = _Band(name, 0, "1", CODED_LAYERS[name])
         elif name in DIAGNOSTICS:
             meaning, unit = DIAGNOSTICS[name]
             bands[name] = _Band("diagnostics", list(DIAGNOSTICS).index(name), unit, meaning)
@@ -103,14 +104,14 @@ def _write_geotiff(run: FinishedRun, choice: Choice, path: Path) -> list[str]:
         rasters = {"flags", *(band.raster for band in bands.values())}
         layers = {name: run.read(name, window) for name in rasters}
         dropped = layers["flags"][0] & choice.dropped_flags != 0
-        for name in rasters - {"flags"}:
+        for name in rasters - set(CODED_LAYERS):
             layers[name][:, dropped] = np.nan
         return np.stack([layers[band.raster][band.layer] for band in bands.values()])
 
     units = {name: band.unit for name, band in bands.items()}
     tags = {"long_name": next(iter(bands.values())).meaning} if len(bands) == 1 else {}
     with replacing(path) as partial:
-        dtype = "uint8" if list(bands) == ["flags"] else "float32"
+        dtype = "uint8" if set(bands) <= set(CODED_LAYERS) else "float32"
         write_cog(partial, run.grid, read, units, tags, dtype)
     # GDAL would apply an earlier file's statistics and overviews to this one.
     for stale in ("aux.xml", "ovr"):
@@ -122,7 +123,7 @@ def _chosen_dataset(run: FinishedRun, choice: Choice) -> "xr.Dataset":
     dataset = run.dataset().sel(statistic=choice.statistics or list(STATISTICS))
     kept = dataset["flags"].data & choice.dropped_flags == 0
     for name, each in dataset.data_vars.items():
-        if choice.dropped_flags and name != "flags":
+        if choice.dropped_flags and name not in CODED_LAYERS:
             each.variable.data = np.where(kept, each.data, np.float32(np.nan))
     dataset = dataset[choice.names] if choice.names else dataset
     _describe_grid(dataset, run.grid)

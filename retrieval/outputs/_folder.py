@@ -16,7 +16,7 @@ import filelock
 from prosail_emulation import Emulator, ModelInputError
 from retrieval.errors import InputError
 from retrieval.inversion import EmulatorCheck
-from retrieval.variables import VARIABLES
+from retrieval.variables import CODED_LAYERS, VARIABLES
 
 from ._files import check_writable, move_durably, replacing, write_json
 from ._record import FORMAT_VERSION, plan_difference
@@ -29,7 +29,7 @@ REPORT_DATA_FILE = "report_data.npz"
 
 _WORK_FOLDER = ".unfinished"
 _PLAN_FILE = "plan.json"
-_OUR_FILES = {f"{name}.tif" for name in (*VARIABLES, "diagnostics", "flags")}
+_OUR_FILES = {f"{name}.tif" for name in (*VARIABLES, "diagnostics", *CODED_LAYERS)}
 _OUR_FILES |= {RECORD_FILE, EMULATOR_FILE, QUICKLOOK_FILE, REPORT_FILE, REPORT_DATA_FILE}
 
 

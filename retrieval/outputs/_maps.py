@@ -9,7 +9,7 @@ import numpy as np
 
 from retrieval.grid import Grid, Window
 from retrieval.readers.facts import Placement, placed
-from retrieval.variables import DIAGNOSTICS, FLAG_BITS, STATISTICS, VARIABLES, Flag
+from retrieval.variables import CANOPY_TYPE, CODED_LAYERS, DIAGNOSTICS, STATISTICS, VARIABLES, Flag
 
 from ._chunk_store import ChunkStore
 from ._geotiff import TILE, write_cog
@@ -29,7 +29,8 @@ class MapLayers:
 
     def read(self, name: str, window: Window) -> np.ndarray:
         fill = float(Flag.NO_DATA) if name == "flags" else np.nan
-        return placed(functools.partial(self.store.read, name), self.placement, fill)(window)
+        values = placed(functools.partial(self.store.read, name), self.placement, fill)(window)
+        return np.nan_to_num(values) if name == CANOPY_TYPE else values
 
     def overview(self, name: str) -> np.ndarray:
         return overview(functools.partial(self.read, name), self.grid)
@@ -52,5 +53,9 @@ def map_writers(
             for n in variables
         ),
         cog("diagnostics", {name: each.unit for name, each in DIAGNOSTICS.items()}, "diagnostics"),
-        cog("flags", {"flags": "1"}, FLAG_BITS, "uint8"),
+        *(
+            cog(name, {name: "1"}, meaning, "uint8")
+            for name, meaning in CODED_LAYERS.items()
+            if name in maps.store.layers
+        ),
     ]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from retrieval.inversion import PixelPosterior
-from retrieval.variables import VARIABLES
+from retrieval.variables import FIRST_VARIABLES, columns_of, in_output_order
 
 from ._files import replacing
 
@@ -16,6 +16,7 @@ class PixelResult:
     label: str
     observed: np.ndarray
     posterior: PixelPosterior
+    mode: np.ndarray  # all parameters
     statistics: dict[str, dict[str, float]]
     diagnostics: dict[str, float]
     flags: int
@@ -25,7 +26,6 @@ class PixelResult:
 def write_draws(result: PixelResult, path: Path) -> None:
     parameters, weights, problem = result.posterior
     with replacing(path) as partial:
-        table = np.column_stack([weights, problem.variables(parameters)])
-        np.savetxt(
-            partial, table, "%.7g", ",", header=",".join(["weight", *VARIABLES]), comments=""
-        )
+        names = in_output_order([*FIRST_VARIABLES, *result.statistics])
+        table = np.column_stack([weights, problem.variables(parameters)[:, columns_of(names)]])
+        np.savetxt(partial, table, "%.7g", ",", header=",".join(["weight", *names]), comments="")

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from retrieval.errors import InputError
+from retrieval.variables import FIRST_VARIABLES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class ReportData(NamedTuple):
@@ -17,9 +18,10 @@ class ReportData(NamedTuple):
     sample_size: np.ndarray
     residuals: np.ndarray  # the 5%, 50% and 95% quantiles of observed - fitted
     roughness: np.ndarray  # how far a band's residual is from its neighbours', in sensor noise
-    prior_moments: np.ndarray  # the mean and sd of all VARIABLES
+    prior_moments: np.ndarray  # the mean and sd of each of ``variables``
     example_spectra: np.ndarray  # (examples, observed and fitted, bands)
     example_facts: np.ndarray  # row and column in the input (-1 if unknown), LAI, flags
+    variables: np.ndarray
 
     def save(self, path: Path) -> None:
         np.savez_compressed(path, format_version=FORMAT_VERSION, **self._asdict())
@@ -29,8 +31,9 @@ class ReportData(NamedTuple):
         try:
             with np.load(path, allow_pickle=False) as arrays:
                 version = int(arrays["format_version"])
-                if version == FORMAT_VERSION:
-                    return cls(*(arrays[name] for name in cls._fields))
+                if version in (1, FORMAT_VERSION):
+                    stored = {"variables": np.array(FIRST_VARIABLES), **arrays}
+                    return cls(*(stored[name] for name in cls._fields))
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
             raise InputError(
                 f"{path} is missing or damaged: run `invert` again with --overwrite."

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from retrieval.cover import TYPES
 from retrieval.readers.text import Column, to_number
-from retrieval.variables import DIAGNOSTICS, STATISTICS
+from retrieval.variables import CANOPY_TYPE, DIAGNOSTICS, STATISTICS, has_types
 
 from ._files import replacing
 
+_TYPE_NAMES = dict(enumerate(TYPES, 1))
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Some spreadsheets split on semicolons and tabs as well as on commas.
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
@@ -34,17 +36,19 @@ def writing_table(
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """Yield a function that writes the next rows' layers. The file appears once it is whole."""
     names = [f"{name}_{statistic}" for name in variables for statistic in STATISTICS]
-    names += [*DIAGNOSTICS, "flags"]
+    numbers = len(names) + len(DIAGNOSTICS)
+    names += [*DIAGNOSTICS, *[CANOPY_TYPE] * has_types(variables), "flags"]
     header = [f"input_{each.name}" if each.name in names else each.name for each in carried]
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
     plain = all(column.name.isascii() and column.is_ascii() for column in carried)
     columns = [map(_field, column) for column in carried]
-    template = ",".join(["%.6g"] * len(names))
+    template = ",".join(["%.6g"] * numbers)
 
     def write(layers: np.ndarray) -> None:
-        for results in layers.T:
-            figures = (template % tuple(results.tolist())).replace("nan", "")
-            file.write(",".join([*map(next, columns), figures]) + "\n")
+        for results in map(np.ndarray.tolist, layers.T):
+            figures = (template % tuple(results[:numbers])).replace("nan", "")
+            types = [_TYPE_NAMES.get(code, "") for code in results[numbers:-1]]
+            file.write(",".join([*map(next, columns), figures, *types, f"{results[-1]:g}\n"]))
         file.flush()  # A full disk must show before the run is recorded.
 
     with (

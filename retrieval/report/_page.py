@@ -24,13 +24,24 @@ from retrieval.outputs import (
     replacing,
 )
 from retrieval.scene import describe_reading
-from retrieval.variables import FLAG_LABELS, VARIABLES, Flag, Quantity, by_interest, flag_labels
+from retrieval.variables import (
+    CANOPY_TYPE,
+    FLAG_LABELS,
+    VARIABLES,
+    Flag,
+    Quantity,
+    by_interest,
+    flag_labels,
+    has_types,
+)
 
 from . import _pictures as pictures
 from ._charts import Chart
 from ._command import command_line
+from ._types import summarise_types, type_colours
 
 _COLOUR_LEVELS = 48
+_SUMMARISED = 4
 _MOST_ROUGHNESS = 2.0
 # The posterior's sd over the prior's, and how far its mean strays from the prior's, in prior sd.
 _VERDICTS = (
@@ -41,7 +52,8 @@ _VERDICTS = (
 _FLAG_MEANINGS = {
     Flag.NO_DATA: "Not inverted: too few usable bands, or no angles.",
     Flag.MASKED: "Not inverted: outside --mask, or the product's cloud, shadow, snow or water.",
-    Flag.NOT_VEGETATION: "Not inverted: NDVI below --min-ndvi.",
+    Flag.NOT_VEGETATION: "Not inverted: NDVI below --min-ndvi, open water, or a land-cover class "
+    "without plants.",
     Flag.POOR_FIT: "No canopy over soil looks like this. Do not use the values.",
     Flag.LOW_ESS: "Too few effective draws: the interval is rough. Raise --budget.",
     Flag.AT_UPPER_BOUND: "LAI or chlorophyll may lie above its prior's range.",
@@ -71,6 +83,7 @@ def write_report(run: FinishedRun) -> Path:
         return overview(functools.partial(run.read, name), run.grid)
 
     flags = thinned("flags")[0]
+    typed, summarised = has_types(run.variables), by_interest(run.variables)[:_SUMMARISED]
     page = _template().render(
         record=record,
         title=Path(record["input"]).name,
@@ -81,6 +94,9 @@ def write_report(run: FinishedRun) -> Path:
         tallness=flags.shape[0] / flags.shape[1],
         true_colour=_address(Image.fromarray(data.true_colour)),
         flag_map=_address(Image.fromarray(pictures.flag_colours(flags))),
+        type_map=typed and _address(Image.fromarray(type_colours(thinned(CANOPY_TYPE)[0]))),
+        types=summarise_types(run, summarised) if typed else [],
+        summarised={name: VARIABLES[name].labelled(name) for name in summarised},
         unflagged=pictures.UNFLAGGED,
         background=pictures.BACKGROUND,
         flag_rows=[
@@ -126,7 +142,7 @@ def _panel(name: str, moments: np.ndarray, data: ReportData) -> Panel:
         statistic: _picture(values, colours)
         for (statistic, colours), values in zip(pictures.COLOUR_MAPS.items(), moments, strict=True)
     }
-    prior_mean, prior_sd = data.prior_moments[:, list(VARIABLES).index(name)].tolist()
+    prior_mean, prior_sd = data.prior_moments[:, data.variables.tolist().index(name)].tolist()
     means, sds = moments[:, np.isfinite(moments).all(axis=0)]
     if not means.size:
         return Panel(name, VARIABLES[name], maps, prior_sd, np.nan, "no trusted pixel in view")

@@ -12,10 +12,9 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
-from prosail_emulation.inputs import NAMES
 from retrieval.inversion import prior_variables
 from retrieval.outputs import PixelResult, replacing
-from retrieval.variables import VARIABLES, flag_labels
+from retrieval.variables import VARIABLES, columns_of, flag_labels
 
 from ._charts import unbroken_runs
 
@@ -54,14 +53,8 @@ def draw_pixel(result: PixelResult, names: Sequence[str], path: Path) -> None:
 def _draw_fit(spectrum_panel: Axes, residual_panel: Axes, result: PixelResult) -> None:
     parameters, weights, problem = result.posterior
     wavelengths, bands = problem.emulator.wavelengths, problem.errors.bands
-    best = [
-        result.statistics[name]["map"]
-        if name in result.statistics
-        else problem.prior.ranges[name][0]
-        for name in NAMES
-    ]
     drawn = np.random.default_rng(0).choice(parameters, _SPECTRA, p=weights)
-    spectra = problem.spectra(np.vstack([best, drawn]), result.exact)
+    spectra = problem.spectra(np.vstack([result.mode, drawn]), result.exact)
     fitted, (low, high) = spectra[0], np.quantile(spectra[1:], [0.05, 0.95], axis=0)
     doubted = problem.errors.present & (bands["trust"] < 1)
     noise = _SD_OF_90_PERCENT * bands["independent"] * bands["trust"]
@@ -92,7 +85,7 @@ def _draw_corner(
     figure: Figure, place: SubplotSpec, result: PixelResult, names: Sequence[str]
 ) -> None:
     parameters, weights, problem = result.posterior
-    columns = [list(VARIABLES).index(name) for name in names]
+    columns = columns_of(names)
     posterior = _Draws(problem.variables(parameters).T[columns], weights)
     values = prior_variables(problem.emulator, problem.prior, problem.angles).T[columns]
     prior = _Draws(values, np.full(values.shape[1], 1 / values.shape[1]))

@@ -8,7 +8,14 @@ from ._raster import invert_raster
 from ._running import RunOptions
 from ._scheduling import Cluster, LocalThreads, Scheduler
 from ._settings import run_settings
-from ._simulation import DEFAULT_BANDS, simulate_scene, truth_path
+from ._simulation import (
+    DEFAULT_BANDS,
+    land_cover_path,
+    observe,
+    simulate_scene,
+    simulated_files,
+    truth_path,
+)
 from ._table import invert_table
 
 __all__ = [
@@ -25,10 +32,13 @@ __all__ = [
     "invert_table",
     "invert_window",
     "joined",
+    "land_cover_path",
     "misfit_doubts",
+    "observe",
     "probe_scene",
     "probed",
     "run_settings",
     "simulate_scene",
+    "simulated_files",
     "truth_path",
 ]

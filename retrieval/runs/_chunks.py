@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from retrieval.cover import MASKED
 from retrieval.errors import InputError
 from retrieval.grid import Window
 from retrieval.inversion import EmulatorCheck, Inverter, checked_inverter
@@ -20,7 +21,7 @@ _AFTER_INVERSION = np.uint8(Flag.POOR_FIT | Flag.LOW_ESS | Flag.AT_UPPER_BOUND)
 _CURES = {
     Flag.NO_DATA: "check the input and its angles",
     Flag.MASKED: "check --mask, or add --no-product-masks",
-    Flag.NOT_VEGETATION: "--min-ndvi -1 keeps all pixels",
+    Flag.NOT_VEGETATION: "--min-ndvi -1 keeps all pixels but those that a land cover rules out",
 }
 
 
@@ -37,8 +38,8 @@ def probed(inverter: Inverter, samples: Iterable[Pixels]) -> tuple[Inverter, Emu
 
 def joined(samples: Iterable[Pixels]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     parts = zip(*(sample.as_rows() for sample in samples), strict=True)
-    spectra, angles, masked = map(np.concatenate, parts)
-    return spectra, angles, masked
+    spectra, angles, cover = map(np.concatenate, parts)
+    return spectra, angles, cover
 
 
 def probe_scene(inverter: Inverter, scene: Scene) -> tuple[Inverter, EmulatorCheck]:
@@ -48,7 +49,7 @@ def probe_scene(inverter: Inverter, scene: Scene) -> tuple[Inverter, EmulatorChe
     for thoroughness, look in enumerate(looks):
         useful = []
         for window, reflectance in look:
-            pixels = Pixels(reflectance, *scene.angles_and_mask(window))
+            pixels = Pixels(reflectance, *scene.angles_and_cover(window))
             flags = inverter.screen(*pixels.as_rows())[1]
             seen |= int(np.bitwise_or.reduce(flags))
             if (flags & NOT_INVERTED == 0).any():
@@ -117,7 +118,7 @@ class Job:
         pixels = self._read(chunk)
         colour = self._true_colour(pixels)
         if np.isnan(colour).all() and np.isnan(pixels.reflectance).all():
-            flags = np.where(pixels.masked, Flag.NO_DATA | Flag.MASKED, Flag.NO_DATA)
+            flags = np.where(pixels.cover & MASKED, Flag.NO_DATA | Flag.MASKED, Flag.NO_DATA)
             return np.concatenate([flags, colour], dtype=np.float32)
         layers = invert_window(self.inverter, pixels, chunk)
         skipped = (layers[-1].astype(np.uint8) & NOT_INVERTED).all()

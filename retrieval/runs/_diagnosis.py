@@ -6,6 +6,7 @@ import numpy as np
 
 from prosail_emulation.emulator import emulated_bands
 from prosail_emulation.inputs import NAMES, Samples
+from retrieval.cover import NO_PLANTS
 from retrieval.errors import Doubt
 from retrieval.inversion import Inverter
 from retrieval.variables import UNTRUSTED, Flag, count_flags
@@ -21,18 +22,20 @@ def misfit_doubts(
     sample: Callable[[], tuple[np.ndarray, np.ndarray, np.ndarray]],
     counts: Mapping[str, int] | None = None,
 ) -> list[Doubt]:
-    """``sample`` reads some spectra, angles and masks; without ``counts``, they stand for all."""
+    """``sample`` reads some spectra, angles and covers; without ``counts``, they stand for all."""
     if counts and not _misfit(counts):
         return []
     rows = sample()
     unusable = inverter.screen(*rows)[1] & int(Flag.NO_DATA | Flag.MASKED)
-    chosen = np.flatnonzero(unusable == 0)
+    chosen = np.flatnonzero(unusable | rows[2] & NO_PLANTS == 0)
     chosen = chosen[:: len(chosen) // _PIXELS + 1]
-    spectra, angles = rows[0][chosen], rows[1][chosen]
+    spectra, angles, cover = (each[chosen] for each in rows)
+    if (rows[2] & NO_PLANTS).any():
+        counts = None  # What a map rules out is no sign of a misreading.
     quick = inverter.with_plain_sampler(_BUDGET, min_ess=1)
 
     def flags(trial: np.ndarray) -> np.ndarray:
-        layers = quick.invert(trial, angles, np.zeros(len(trial), bool), chosen)
+        layers = quick.invert(trial, angles, cover, chosen)
         return layers[-1].astype(np.uint8)
 
     if not (misfit := _misfit(counts or count_flags(flags(spectra)))):
@@ -65,7 +68,7 @@ def _trials(
     trials = [("the band order reversed (check --wavelengths)", spectra[:, order])]
     if len(order) <= _MOST_SORTED_BANDS:
         # Put the bands in the order of brightness that they have in a typical canopy.
-        typical = inverter.prior.quantiles(np.full((1, len(NAMES)), 0.5))
+        typical = inverter.prior.first.quantiles(np.full((1, len(NAMES)), 0.5))
         canopy = emulated_bands(inverter.emulator, Samples(typical, angles[:1], ()))[0]
         order[np.argsort(canopy)] = np.argsort(np.nansum(spectra, axis=0))
         trials = [

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from retrieval.config import Config
+from retrieval.cover import TYPES, type_bits
 from retrieval.errors import InputError
 from retrieval.grid import LONGITUDE_LATITUDE, Grid, Window
-from retrieval.inversion import Inverter, build_emulator, build_prior, checked_inverter
+from retrieval.inversion import build_inverter, checked_inverter
 from retrieval.outputs import PixelResult
 from retrieval.scene import Scene, Spectra, decode_rows, open_input, require_sun
 from retrieval.variables import DIAGNOSTICS, NOT_INVERTED, STATISTICS, Flag, layer_slices
@@ -29,7 +30,7 @@ class Place(NamedTuple):
 
 class _Spectrum(NamedTuple):
     label: str
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray]  # reflectance, angles and mask, one row each
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray]  # reflectance, angles and cover, one row each
 
 
 def invert_pixel(
@@ -39,13 +40,13 @@ def invert_pixel(
     whole = config.pixels.model_copy(update={"window": None, "bounds": None})
     opened = open_input(path, config.model_copy(update={"pixels": whole}))
     label, rows = _pixel(opened, place) if isinstance(opened, Scene) else _row(opened, place)
-    inverter = Inverter(build_emulator(opened.bands, config, emulator), build_prior(config), config)
+    inverter = build_inverter(opened.bands, config, emulator, opened.is_mapped)
     spectra, (skipped,) = inverter.screen(*rows)
     if skipped & Flag.NO_DATA:
         raise InputError(f"{path.name} has no data at {label}: choose another.")
     progress.announce(opened.assumptions)
 
-    rows = spectra, rows[1], np.zeros(1, bool)
+    rows = spectra, rows[1], rows[2] & type_bits(TYPES)
     inverter, _ = checked_inverter(replace(inverter, config=_thorough(config)), *rows)
     layers = inverter.invert(*rows, np.zeros(1, int))[:, 0].tolist()
     named = {name: layers[each] for name, each in layer_slices(inverter.variables).items()}
@@ -56,7 +57,8 @@ def invert_pixel(
     return PixelResult(
         f"{path.name}, {label}",
         spectra[0],
-        next(inverter.posteriors(*rows[:2])),
+        next(inverter.posteriors(*rows)),
+        inverter.modes(*rows)[0],
         {name: dict(zip(STATISTICS, named[name], strict=True)) for name in inverter.variables},
         diagnostics,
         flags,
@@ -78,7 +80,7 @@ def _row(spectra: Spectra, place: Place) -> _Spectrum:
     if spectra.decisions["sun_zenith"] is None:
         raise InputError("The table gives no sun angle: add --sun-zenith, or a column sun_zenith.")
     reflectance = decode_rows(spectra.decoding, spectra.table.values[[row]])
-    rows = reflectance, spectra.angles[[row]], spectra.masked[[row]]
+    rows = reflectance, spectra.angles[[row]], spectra.cover[[row]]
     return _Spectrum(f"spectrum {row}", rows)
 
 

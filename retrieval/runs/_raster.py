@@ -11,7 +11,7 @@ import rasterio
 
 from retrieval.config import Config
 from retrieval.grid import Window
-from retrieval.inversion import Inverter, build_emulator, build_prior
+from retrieval.inversion import build_inverter
 from retrieval.outputs import (
     EMULATOR_FILE,
     QUICKLOOK_FILE,
@@ -57,10 +57,8 @@ def invert_raster(path: Path, output: Path, config: Config, options: RunOptions)
     with scheduler_for(options.scheduler, options.workers) as scheduler:
         with watch.timing("emulator"):
             begun = folder.begun()
-            emulator = build_emulator(
-                scene.bands, config, begun.emulator if begun else options.emulator
-            )
-            inverter = Inverter(emulator, build_prior(config), config)
+            source = begun.emulator if begun else options.emulator
+            inverter = build_inverter(scene.bands, config, source, scene.is_mapped)
             if begun:
                 check = begun.check
             else:

@@ -6,14 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from prosail_emulation.emulator import emulated_bands
-from prosail_emulation.inputs import LAI, NAMES, Samples
-from retrieval.grid import Window
+from prosail_emulation.inputs import LAI, Samples
 from retrieval.inversion import Inverter, prior_variables
 from retrieval.outputs import ChunkStore, ReportData
 from retrieval.scene import Scene
-from retrieval.variables import NOT_INVERTED, STATISTICS, UNTRUSTED
+from retrieval.variables import NOT_INVERTED, UNTRUSTED, VARIABLES
 
-_TILE, _MOST_TILES, _MOST_PIXELS = 32, 24, 1536
+_TILE, _MOST_TILES, _MOST_PIXELS = 32, 24, 768
 _EXAMPLE_QUANTILES = (0.05, 0.275, 0.5, 0.725, 0.95)
 _NEIGHBOURS = 3
 _WIDEST_NEIGHBOURHOOD_NM = 150
@@ -25,7 +24,7 @@ class _Sample(NamedTuple):
 
     observed: np.ndarray
     angles: np.ndarray
-    parameters: np.ndarray
+    cover: np.ndarray
     flags: np.ndarray
     places: np.ndarray
 
@@ -34,15 +33,18 @@ def gather_report_data(
     scene: Scene, inverter: Inverter, store: ChunkStore, true_colour: np.ndarray
 ) -> ReportData:
     sample = _sample(scene, inverter, store)
-    fitted = emulated_bands(inverter.emulator, Samples(sample.parameters, sample.angles, ()))
+    # The maps lack the parameters that only some types have, so the modes are found again.
+    parameters = inverter.modes(sample.observed, sample.angles, sample.cover)
+    fitted = emulated_bands(inverter.emulator, Samples(parameters, sample.angles, ()))
     poor = sample.flags & UNTRUSTED != 0
     usual = np.flatnonzero(~poor | poor.all())
     residuals, noise = (sample.observed - fitted)[usual], inverter.config.noise
     sensor_noise = noise.absolute + noise.relative * fitted[usual]
-    by_lai = usual[np.argsort(sample.parameters[usual, LAI])]
+    by_lai = usual[np.argsort(parameters[usual, LAI])]
     chosen = by_lai[np.multiply(_EXAMPLE_QUANTILES, len(by_lai)).astype(int)]
     examples = list(dict.fromkeys([*chosen, *np.flatnonzero(poor)[:1]]))
-    prior = prior_variables(inverter.emulator, inverter.prior, np.median(sample.angles, axis=0))
+    mixture = inverter.prior.mixture(inverter.prior.shares(sample.cover).mean(axis=0))
+    prior = prior_variables(inverter.emulator, mixture, np.median(sample.angles, axis=0))
     return ReportData(
         true_colour,
         scene.bands.wavelengths,
@@ -53,10 +55,11 @@ def gather_report_data(
         np.stack([sample.observed[examples], fitted[examples]], axis=1),
         np.array(
             [
-                [*scene.input_place(*sample.places[row]), sample.parameters[row, LAI], flags]
+                [*scene.input_place(*sample.places[row]), parameters[row, LAI], flags]
                 for row, flags in zip(examples, sample.flags[examples], strict=True)
             ]
         ),
+        np.array(list(VARIABLES)),
     )
 
 
@@ -66,29 +69,15 @@ def _sample(scene: Scene, inverter: Inverter, store: ChunkStore) -> _Sample:
     for tile in map(tiles.__getitem__, random.permutation(len(tiles))):
         flags = store.read("flags", tile).ravel().astype(np.uint8)
         if (inverted := flags & NOT_INVERTED == 0).any():
-            spectra, angles, masked = scene.read(tile).as_rows()
-            columns = (
-                inverter.screen(spectra, angles, masked)[0],
-                angles,
-                _best_parameters(inverter, store, tile),
-                flags,
-                np.reshape(tile.indices(), (2, -1)).T,
-            )
+            spectra, angles, cover = scene.read(tile).as_rows()
+            places = np.reshape(tile.indices(), (2, -1)).T
+            columns = inverter.screen(spectra, angles, cover)[0], angles, cover, flags, places
             parts.append([column[inverted] for column in columns])
         if len(parts) == _MOST_TILES:
             break
     sample = _Sample(*map(np.concatenate, zip(*parts, strict=True)))
     rows = random.permutation(len(sample.flags))[:_MOST_PIXELS]
     return _Sample(*(column[rows] for column in sample))
-
-
-def _best_parameters(inverter: Inverter, store: ChunkStore, tile: Window) -> np.ndarray:
-    prior = inverter.prior
-    lowest = [float(prior.ranges[name][0]) for name in NAMES]
-    parameters = np.tile(lowest, (tile.height * tile.width, 1))
-    for name in prior.free:
-        parameters[:, NAMES.index(name)] = store.read(name, tile)[STATISTICS.index("map")].ravel()
-    return parameters
 
 
 def _quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:

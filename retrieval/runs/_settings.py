@@ -34,7 +34,8 @@ def run_settings(arguments: Mapping[str, Any], resumed: Path | None = None) -> C
 
 
 def _serves(emulator: Emulator, config: Config) -> bool:
-    return not model_difference(emulator, build_model(config), build_prior(config).ranges)
+    prior = build_prior(config, mapped=bool(config.pixels.land_cover))
+    return not model_difference(emulator, build_model(config), prior.ranges)
 
 
 def _noted(config: Config, reason: str) -> Config:

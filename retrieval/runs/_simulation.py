@@ -1,4 +1,4 @@
-"""A synthetic farmland scene with known parameters, drawn from the prior."""
+"""A synthetic scene of fields and stands, with known parameters, drawn from the prior."""
 
 from pathlib import Path
 
@@ -12,9 +12,16 @@ from prosail_emulation.inputs import ANGLES, NAMES, RSOIL, Samples, fold_azimuth
 from prosail_emulation.physics import PAR_COUNT, check_samples, par_weights, run_model
 from retrieval.config import Config, Noise
 from retrieval.grid import Grid, Window
-from retrieval.inversion import build_model, build_prior
-from retrieval.outputs import replacing, writing_geotiff
-from retrieval.variables import VARIABLES, derived_variables
+from retrieval.inversion import build_model, build_prior, output_variables
+from retrieval.inversion.prior import Canopies
+from retrieval.outputs import replacing, write_cog, writing_geotiff
+from retrieval.variables import (
+    FIRST_VARIABLES,
+    VARIABLES,
+    columns_of,
+    derived_variables,
+    in_output_order,
+)
 
 from ._progress import Progress
 
@@ -25,12 +32,21 @@ _CORNER = Affine(30, 0, 500_000, 0, -30, 5_400_000)
 _CRS = "EPSG:32632"
 _TILE = 64
 _FIELD_SHAPE = (18, 26)
+_IGBP_CODES = np.array([12, 10, 7, 4, 1])  # of TYPES
 _WAVES = 6
 _WITHIN_FIELD = 0.3
 
 
 def truth_path(scene: Path) -> Path:
     return scene.with_name(f"{scene.stem}_truth.tif")
+
+
+def land_cover_path(scene: Path) -> Path:
+    return scene.with_name(f"{scene.stem}_igbp.tif")
+
+
+def simulated_files(scene: Path, config: Config) -> list[Path]:
+    return [scene, truth_path(scene), *[land_cover_path(scene)] * (len(config.types) > 1)]
 
 
 def simulate_scene(
@@ -41,18 +57,19 @@ def simulate_scene(
     noisy: bool,
     progress: Progress,
 ) -> None:
-    """Write the scene, and beside it one band of true values for each variable."""
+    """Write the scene, a band of true values for each variable, and a map of several types."""
     grid, seed = Grid(*shape, _CORNER, CRS.from_string(_CRS)), config.sampler.seed
     model, prior = build_model(config), build_prior(config)
     given = config.angles
     sun = DEFAULT_SUN_ZENITH if given.sun_zenith is None else given.sun_zenith
     angles = np.array([sun, given.view_zenith or 0, fold_azimuth(given.relative_azimuth or 0)])
     layout = {"dtype": "float32", "blockxsize": _TILE, "blockysize": _TILE}
+    names = in_output_order([*FIRST_VARIABLES, *output_variables(prior, config)])
     with (
         replacing(path) as scene_path,
         replacing(truth_path(path)) as true_path,
         writing_geotiff(scene_path, grid, len(bands), **layout) as scene,
-        writing_geotiff(true_path, grid, len(VARIABLES), **layout) as truth,
+        writing_geotiff(true_path, grid, len(names), **layout) as truth,
         progress.running(grid.height * grid.width, 0),
     ):
         scene.dataset.update_tags(**dict(zip(ANGLES, angles.tolist(), strict=True)))
@@ -60,25 +77,51 @@ def simulate_scene(
             scene.dataset.update_tags(
                 band, wavelength=centre, fwhm=width, wavelength_units="Nanometers"
             )
-        truth.dataset.descriptions = tuple(VARIABLES)
-        truth.dataset.units = [each.unit for each in VARIABLES.values()]
+        truth.dataset.descriptions = names
+        truth.dataset.units = [VARIABLES[name].unit for name in names]
         for tile in grid.whole.tiles(_TILE, _TILE):
-            parameters = prior.quantiles(field_shares(tile, seed))
+            parameters = prior.usual_mixture.quantiles(
+                field_shares(tile, seed), _fields(prior, tile, seed)[1]
+            )
             random = np.random.default_rng([seed, 2, tile.row, tile.col])
-            spectra, variables = _observe(
+            spectra, variables = observe(
                 model, bands, parameters, angles, config.noise if noisy else None, random
             )
-            for file, values in ((scene, spectra), (truth, variables)):
+            for file, values in ((scene, spectra), (truth, variables[:, columns_of(names)])):
                 file.write(values.T.reshape(-1, *tile.shape), tile)
             progress.advance(len(spectra))
+        if len(config.types) > 1:
+            _write_land_cover(land_cover_path(path), grid, prior, seed)
+
+
+def _write_land_cover(path: Path, grid: Grid, prior: Canopies, seed: int) -> None:
+    def read(window: Window) -> np.ndarray:
+        return _IGBP_CODES[_fields(prior, window, seed)[0]].reshape(1, *window.shape)
+
+    with replacing(path) as partial:
+        write_cog(partial, grid, read, {"class": "1"}, {"long_name": "IGBP class"}, "uint8")
+
+
+def _field_numbers(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The strip and place of the fields that a window meets, and which of them each pixel is in."""
+    rows, cols = (index.ravel() for index in window.indices())
+    strips = rows // _FIELD_SHAPE[0]
+    cells = np.column_stack([strips, (cols + 11 * strips) // _FIELD_SHAPE[1]])
+    return np.unique(cells, axis=0, return_inverse=True)
+
+
+def _fields(prior: Canopies, window: Window, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each pixel's place in TYPES, and its prior's in the usual mixture, drawn field by field."""
+    fields, field_of = _field_numbers(window)
+    uniform = np.array([np.random.default_rng([seed, 3, *each]).random() for each in fields])
+    types, priors = prior.drawn(uniform)
+    return types[field_of], priors[field_of]
 
 
 def field_shares(window: Window, seed: int) -> np.ndarray:
     """A uniform number for each pixel and parameter: level by field, with gentle waves on top."""
     rows, cols = (index.ravel() for index in window.indices())
-    strips = rows // _FIELD_SHAPE[0]
-    cells = np.column_stack([strips, (cols + 11 * strips) // _FIELD_SHAPE[1]])
-    fields, field_of = np.unique(cells, axis=0, return_inverse=True)
+    fields, field_of = _field_numbers(window)
     levels = np.array(
         [np.random.default_rng([seed, 1, *f]).normal(size=len(NAMES)) for f in fields]
     )
@@ -91,7 +134,7 @@ def field_shares(window: Window, seed: int) -> np.ndarray:
     return ndtr(np.sqrt(1 - _WITHIN_FIELD**2) * levels[field_of] + _WITHIN_FIELD * waves)
 
 
-def _observe(
+def observe(
     model: Prosail,
     bands: Bands,
     parameters: np.ndarray,
@@ -99,6 +142,7 @@ def _observe(
     noise: Noise | None,
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Spectra by the full model with errors drawn from ``noise``, and all VARIABLES."""
     angles = np.tile(angles, (len(parameters), 1))
     outputs = run_model(
         model, check_samples(model, Samples(parameters, angles, ())), absorbing=PAR_COUNT
@@ -110,9 +154,7 @@ def _observe(
             black = Samples(np.where(np.arange(len(NAMES)) == RSOIL, 0, parameters), angles, ())
             soil = spectra - bands.resample(run_model(model, black).reflectance)
         spectra = spectra + draw_errors(noise, bands.wavelengths, spectra, soil, random)
-    return spectra, derived_variables(
-        parameters, outputs.cover, outputs.absorptance @ par_weights()
-    )
+    return spectra, derived_variables(parameters, outputs, outputs.absorptance @ par_weights())
 
 
 def draw_errors(

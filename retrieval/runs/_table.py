@@ -12,8 +12,7 @@ from retrieval.errors import InputError
 from retrieval.inversion import (
     EmulatorCheck,
     Inverter,
-    build_emulator,
-    build_prior,
+    build_inverter,
     checked_inverter,
 )
 from retrieval.outputs import check_new_file, finished_record, plan_of, write_json, writing_table
@@ -45,8 +44,8 @@ def invert_table(path: Path, output: Path, config: Config, options: RunOptions) 
     progress.announce(spectra.assumptions)
     progress.warn_if_slow(config.sampler, len(spectra.angles))
     with watch.timing("emulator"):
-        emulator = build_emulator(spectra.bands, config, options.emulator)
-        inverter, check = _checked(Inverter(emulator, build_prior(config), config), spectra)
+        inverter = build_inverter(spectra.bands, config, options.emulator, spectra.is_mapped)
+        inverter, check = _checked(inverter, spectra)
     progress.report_check(check, inverter.emulator)
     # The record is written first, so that the results never stand without it.
     with writing_table(output, spectra.table.others, inverter.variables) as write:
@@ -69,16 +68,16 @@ class _Part(NamedTuple):
     start: int
     values: np.ndarray
     angles: np.ndarray
-    masked: np.ndarray
+    cover: np.ndarray
     decoding: Decoding
 
     @classmethod
     def of(cls, spectra: Spectra, rows: slice | np.ndarray, start: int = 0) -> "_Part":
-        arrays = spectra.table.values[rows], spectra.angles[rows], spectra.masked[rows]
+        arrays = spectra.table.values[rows], spectra.angles[rows], spectra.cover[rows]
         return cls(start, *arrays, spectra.decoding)
 
     def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return decode_rows(self.decoding, self.values), np.array(self.angles), self.masked
+        return decode_rows(self.decoding, self.values), np.array(self.angles), self.cover
 
 
 def _parts(spectra: Spectra, config: Config) -> list[_Part]:

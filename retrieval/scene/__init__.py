@@ -4,11 +4,13 @@ from ._angles import require_sun
 from ._band_choice import bands_from_settings
 from ._description import describe_reading
 from ._inputs import open_input
+from ._land_cover import CROPS_ASSUMED
 from ._opening import check_late, open_path, sample_spectra, settle
 from ._scene import Decoding, Pixels, Scene, sample_windows, widening_samples
 from ._spectra import Spectra, decode_rows, open_table
 
 __all__ = [
+    "CROPS_ASSUMED",
     "Decoding",
     "Pixels",
     "Scene",

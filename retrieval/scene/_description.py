@@ -40,6 +40,8 @@ def describe_reading(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
         )
     if "masks" in facts:
         lines.append(("masks", ", ".join(facts["masks"]) or "none"))
+    if "canopy" in facts:
+        lines.append(("canopy", facts["canopy"]))
     return lines
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from prosail_emulation import Bands
 from prosail_emulation.inputs import fold_azimuth
 from retrieval.config import Config
+from retrieval.cover import TYPES_COORDINATE
 from retrieval.errors import InputError
 from retrieval.grid import Grid, Window
 from retrieval.readers import read_product
@@ -19,11 +20,12 @@ from ._angle_units import Look
 from ._angles import check_degrees, settle_angles
 from ._band_choice import choose_bands
 from ._band_identity import identify_bands
+from ._land_cover import LandCover, canopy_decisions, land_cover_map
 from ._marks import masks_of
 from ._plausibility import check_reflectance, mixture_doubts, refuse_radiance
 from ._radiometry import empty_bands, settle_scale
 from ._scene import Conditions, Decoding, Scene, is_fill, sample_windows, widening_samples
-from ._selection import chosen_window, placed_selection, user_mask
+from ._selection import chosen_window, cover_in_cube, placed_selection, user_mask
 
 _ENOUGH_SPECTRA = 200
 _MOST_SPECTRA = 3000
@@ -55,10 +57,14 @@ def settle(
     own_mask, mask_files = (
         user_mask(config.pixels.mask, product.grid) if config.pixels.mask else (None, [])
     )
-    placement = None
+    mapped = land_cover_map(config, product.grid, window, assumptions)
+    if product.cover and config.canopies and not mapped:
+        mapped = LandCover(product.cover, [], f"the coordinate {TYPES_COORDINATE}")
+    placement, cover = None, mapped.layer if mapped else None
     if product.placement:
         extent, placement, in_cube = placed_selection(product.placement, window, own_mask)
         own_mask = own_mask and in_cube
+        cover = cover and cover_in_cube(cover, window, extent, placement)
     if own_mask:
         masks["--mask"] = own_mask
     grid = product.grid.cropped(window)
@@ -71,9 +77,10 @@ def settle(
         **_angle_decisions(angles, extent if sample_of else None),
         "masks": list(masks)
         + ["single bands"] * bool(product.defects and config.pixels.product_masks),
+        **canopy_decisions(config, mapped.description if mapped else None, assumptions),
     }
     return Scene(
-        tuple(dict.fromkeys([*product.files, *mask_files])),
+        tuple(dict.fromkeys([*product.files, *mask_files, *(mapped.files if mapped else ())])),
         product.cube,
         product.defects if config.pixels.product_masks else None,
         extent,
@@ -81,7 +88,7 @@ def settle(
         placement,
         bands,
         decoding,
-        Conditions(angles, masks),
+        Conditions(angles, masks, cover),
         decisions,
         tuple(assumptions),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from prosail_emulation import Bands
 from prosail_emulation.inputs import fold_azimuth
+from retrieval.cover import MASKED
 from retrieval.grid import Grid, Window
 from retrieval.readers.facts import Found, Layer, Placement, Source
 
@@ -23,14 +24,14 @@ _SAMPLES_A_SIDE = 5
 class Pixels(NamedTuple):
     reflectance: np.ndarray  # (bands, rows, columns), NaN where missing
     angles: np.ndarray  # (3, rows, columns)
-    masked: np.ndarray  # (1, rows, columns)
+    cover: np.ndarray  # (1, rows, columns), as ``retrieval.cover`` describes it
 
     def cut(self, window: Window) -> "Pixels":
         return Pixels(*(part[:, *window.slices] for part in self))
 
     def as_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One row a pixel, with angles that nearly agree replaced by their mean."""
-        spectra, angles, masked = (part.reshape(len(part), -1).T for part in self)
+        spectra, angles, cover = (part.reshape(len(part), -1).T for part in self)
         angles = angles.astype(float)
         rows = np.flatnonzero(np.isfinite(angles).all(axis=1) & np.isfinite(spectra).any(axis=1))
         if rows.size and np.ptp(angles[rows], axis=0).any():
@@ -38,7 +39,7 @@ class Pixels(NamedTuple):
             sums = np.stack([np.bincount(group, column) for column in angles[rows].T], axis=1)
             angles[rows] = (sums / np.bincount(group)[:, None])[group]
         # Rounded, so that an angle gives the same result in single and in double precision.
-        return np.ascontiguousarray(spectra), angles.round(3), masked[:, 0]
+        return np.ascontiguousarray(spectra), angles.round(3), cover[:, 0]
 
 
 class Decoding(NamedTuple):
@@ -70,20 +71,23 @@ def is_fill(raw: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Conditions:
-    """The angles and masks, in the cube's own rows and columns."""
+    """The angles, masks and canopy types, in the cube's own rows and columns."""
 
     angles: dict[str, Found[float | Layer]]  # sun zenith, view zenith, relative azimuth
     masks: dict[str, Layer]
+    types: Layer | None = None
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         angles = np.empty((3, *window.shape))
         for index, (value, _) in enumerate(self.angles.values()):
             angles[index] = value(window) if callable(value) else value
         angles[2] = fold_azimuth(angles[2])
-        masked = np.zeros((1, *window.shape), bool)
+        cover = np.zeros((1, *window.shape), np.uint8)
+        if self.types:
+            cover |= self.types(window)
         for mask in self.masks.values():
-            masked |= mask(window)
-        return angles, masked
+            cover[0, mask(window)] |= MASKED
+        return angles, cover
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,10 @@ class Scene:
     def whole(self) -> Window:
         return Window(0, 0, *self.extent.shape)
 
+    @property
+    def is_mapped(self) -> bool:
+        return self.conditions.types is not None
+
     def reflectance(self, window: Window) -> np.ndarray:
         window, bands = self._in_cube(window), self.decoding.indices.tolist()
         reflectance = self.decoding.apply(self.cube.read(window, bands))
@@ -113,11 +121,11 @@ class Scene:
             reflectance[self.defects.read(window, bands) != 0] = np.nan
         return reflectance
 
-    def angles_and_mask(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def angles_and_cover(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         return self.conditions.read(self._in_cube(window))
 
     def read(self, window: Window) -> Pixels:
-        return Pixels(self.reflectance(window), *self.angles_and_mask(window))
+        return Pixels(self.reflectance(window), *self.angles_and_cover(window))
 
     def input_place(self, row: int, col: int) -> tuple[int, int]:
         """Where a pixel of the extent lies on the input's whole grid; -1 if no cell shows it."""

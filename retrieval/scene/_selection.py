@@ -8,8 +8,10 @@ from rasterio import features
 from retrieval.config import Pixels as PixelSettings
 from retrieval.errors import InputError
 from retrieval.grid import LONGITUDE_LATITUDE, Grid, Window
-from retrieval.readers.facts import Layer, Placement, band_layer, regridded
-from retrieval.readers.formats import File, is_geojson, quietly, read_features, read_plain_raster
+from retrieval.readers.facts import Layer, Placement
+from retrieval.readers.formats import is_geojson, quietly
+
+from ._overlays import polygons_on, raster_on
 
 _EDGE_POINTS = 21
 _ROUNDING = 1e-6
@@ -59,26 +61,12 @@ def user_mask(path: Path, grid: Grid) -> tuple[Layer, list[Path]]:
     path = path.absolute()
     if is_geojson(path):
         return _outside_polygons(path, grid), [path]
-    raster = read_plain_raster(File(path))
-    if raster.cube.shape[0] > 1:
-        raise InputError(
-            f"The mask {path.name} has {raster.cube.shape[0]} bands: give it one, such as the "
-            "first with `rio stack --bidx 1 FILE mask.tif`."
-        )
-    layer = band_layer(raster.cube, nodata=raster.bands.nodata)
-    wanted = regridded(layer, raster.grid, grid, f"The mask {path.name}")
+    wanted, raster = raster_on(path, grid, "mask")
     return lambda window: np.nan_to_num(wanted(window)) == 0, raster.files
 
 
 def _outside_polygons(path: Path, grid: Grid) -> Layer:
-    if not grid.crs:
-        raise InputError("The image has no CRS to place polygons in: give the mask as a raster.")
-    shapes = [feature.geometry for feature in read_features(path, grid.crs)]
-    polygons = [shape for shape in shapes if shape["type"].endswith("Polygon")]
-    if not polygons:
-        raise InputError(
-            f"The mask {path.name} holds no polygons: outline the fields, or buffer the points."
-        )
+    polygons = [each.geometry for each in polygons_on(path, grid, "mask")]
 
     def read(window: Window) -> np.ndarray:
         with quietly():
@@ -104,3 +92,10 @@ def placed_selection(
     unwanted = np.full(extent.shape, mask is not None)
     unwanted[local.rows[shown & ~refused], local.cols[shown & ~refused]] = False
     return extent, local, lambda part: unwanted[part.within(extent).slices]
+
+
+def cover_in_cube(cover: Layer, window: Window, extent: Window, local: Placement) -> Layer:
+    """For a cube in sensor geometry: each pixel takes the cover of a cell that shows it."""
+    shown, covers = local.rows >= 0, np.zeros(extent.shape, np.uint8)
+    covers[local.rows[shown], local.cols[shown]] = cover(window)[shown]
+    return lambda part: covers[part.within(extent).slices]

@@ -8,12 +8,14 @@ import numpy as np
 
 from prosail_emulation import Bands
 from retrieval.config import Config
+from retrieval.cover import MASKED
 from retrieval.errors import InputError
 from retrieval.readers.facts import QUALITY_ROLES, Mark, find_sensor, layer_role, sensor_band
 from retrieval.readers.tables import Hints, Table, read_responses, read_table, read_wavelengths
 from retrieval.readers.text import to_number
 
 from ._band_identity import identify_bands
+from ._land_cover import canopy_decisions, land_cover_column
 from ._marks import masks_of
 from ._opening import settle_spectra
 from ._plausibility import mixture_doubts
@@ -31,7 +33,8 @@ class Spectra:
     bands: Bands
     decoding: Decoding
     angles: np.ndarray
-    masked: np.ndarray
+    cover: np.ndarray
+    is_mapped: bool
     decisions: dict[str, object]
     assumptions: list[str]
 
@@ -54,10 +57,11 @@ def _rows_at_once(values: np.ndarray) -> int:
 
 
 def open_table(path: Path, config: Config) -> Spectra:
-    for option in ("mask", "window", "bounds"):
+    for option in ("mask", "land_cover", "window", "bounds"):
         if getattr(config.pixels, option):
             raise InputError(
-                f"--{option} applies to images, and {path.name} is a table: leave it out."
+                f"--{option.replace('_', '-')} applies to images, and {path.name} is a table: "
+                "leave it out."
             )
     if config.angles.geometry:
         raise InputError("--geometry applies to images: give a table a column sun_zenith.")
@@ -83,9 +87,10 @@ def open_table(path: Path, config: Config) -> Spectra:
     assumptions += mixture_doubts(
         decode_rows(decoding, values[clear]), bands.wavelengths, path.name
     )
-    return Spectra(
-        table, bands, decoding, angles, masked, decisions | {"masks": list(masks)}, assumptions
-    )
+    cover, source = land_cover_column(table, config, assumptions) or (0, None)
+    decisions |= {"masks": list(masks), **canopy_decisions(config, source, assumptions)}
+    cover = masked * np.uint8(MASKED) | cover
+    return Spectra(table, bands, decoding, angles, cover, bool(source), decisions, assumptions)
 
 
 def _row_masks(table: Table, assumptions: list[str]) -> dict[str, np.ndarray]:

@@ -10,9 +10,11 @@ import rasterio
 from rasterio.transform import Affine
 
 from benchmarks._harness import COMMAND
-from retrieval.variables import VARIABLES
+from retrieval.scene import CROPS_ASSUMED
 from tests.release.surface import commands
-from tests.scenes import CENTRES, CRS, SUN, counts, maps_of, read, write_geotiff
+from tests.scenes import CENTRES, CRS, SUN, TYPICAL, counts, maps_of, read, write_geotiff
+
+VARIABLES = (*TYPICAL, "ccc", "cwc", "fcover", "fapar", "lai_effective", "ground_tilt")
 
 
 def test_invert_writes_the_documented_folder(command, tmp_path):
@@ -22,7 +24,7 @@ def test_invert_writes_the_documented_folder(command, tmp_path):
     scene = write_geotiff(tmp_path / "scene.tif", values, transform=transform, nodata=-1)
     said = command("invert", scene, "-o", "maps", "--sun-zenith", SUN, "--chunk-size", 4).err
     folder = tmp_path / "maps"
-    rasters = {f"{name}.tif" for name in (*VARIABLES, "diagnostics", "flags")}
+    rasters = {f"{name}.tif" for name in (*VARIABLES, "diagnostics", "canopy_type", "flags")}
     assert {path.name for path in folder.iterdir()} == rasters | {
         "emulator.npz",
         "run.json",
@@ -34,7 +36,9 @@ def test_invert_writes_the_documented_folder(command, tmp_path):
         with rasterio.open(folder / name) as file:
             assert (file.shape, file.transform, file.crs) == ((9, 11), transform, CRS)
             assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
-            assert file.dtypes[0] == ("uint8" if name == "flags.tif" else "float32")
+            assert file.dtypes[0] == (
+                "uint8" if name in ("flags.tif", "canopy_type.tif") else "float32"
+            )
     with rasterio.open(folder / "cab.tif") as file:
         assert file.descriptions == ("mean", "sd", "map", "q05", "q50", "q95")
         assert file.units[0] == "µg/cm²"
@@ -50,7 +54,10 @@ def test_invert_writes_the_documented_folder(command, tmp_path):
     assert (record["pixels"]["inverted"], record["pixels"]["no_data"]) == (98, 1)
     assert record["reading"]["wavelengths_nm"] == list(np.delete(CENTRES, 4))
     assert 0 < record["emulator"]["error_on_posterior_draws"]["log_likelihood_sd"] < 0.1
-    assert record["assumptions"] == ["no view angles are given; a nadir view was assumed"]
+    assert record["assumptions"] == [
+        "no view angles are given; a nadir view was assumed",
+        CROPS_ASSUMED,
+    ]
     assert "a nadir view was assumed" in said
     assert "Inverted 98 of 99 pixels. Flags: 1 no data." in said
 
@@ -114,6 +121,9 @@ def test_the_demo_recovers_its_truth(command, refused):
     assert float(rmse) < 0.7
     assert float(r2) > 0.85
     assert int(coverage.rstrip("%")) >= 85
+    types, truth = read("farm/maps/canopy_type.tif"), read("farm/scene_truth.tif")
+    assert set(types.ravel()) == {1, 2, 4, 5}
+    assert 0.05 < np.mean(truth[7] < 0.1) < 0.4
     assert "--overwrite" in refused("demo", "farm")
 
 
@@ -134,7 +144,7 @@ def test_a_simulated_scene_inverts_with_no_option(command, tmp_path):
     command("invert", "s.tif", "-o", "maps", "--min-ndvi", -1)
     assert json.loads((tmp_path / "maps/run.json").read_text())["reading"]["sun_zenith"] == 50
     scores = json.loads(command("validate", "maps", "--truth", "s_truth.tif", "--json").out)
-    assert list(scores) == list(VARIABLES)
+    assert set(scores) == set(VARIABLES)
     assert np.mean([each["coverage"] for each in scores.values()]) > 0.8
 
 

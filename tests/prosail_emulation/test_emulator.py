@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks._peers import package_spectrum
 from prosail_emulation import Bands, Emulator, EmulatorFileError, ModelInputError
-from prosail_emulation.inputs._parameters import ANGLES, NAMES
+from prosail_emulation.inputs._parameters import ANGLES, CLASSIC
 from tests.scenes import (
     CENTRES,
     SUN,
@@ -19,11 +19,12 @@ from tests.scenes import (
 
 def test_is_accurate_at_any_geometry():
     bands = Bands(np.arange(420, 2450, 10), 10)
-    emulator, random = Emulator.train(bands, emulator_for().ranges), np.random.default_rng(3)
-    rows = np.column_stack([random.uniform(*emulator.ranges[name], 200) for name in NAMES])
+    ranges = {name: emulator_for().ranges[name] for name in CLASSIC}
+    emulator, random = Emulator.train(bands, ranges), np.random.default_rng(3)
+    rows = np.column_stack([random.uniform(*emulator.ranges[name], 200) for name in CLASSIC])
     angles = random.uniform(0, [80, 60, 180], (200, 3))
     exact = bands.resample([package_spectrum(*pair) for pair in zip(rows, angles, strict=True)])
-    values = dict(zip(NAMES + ANGLES, np.hstack([rows, angles]).T, strict=True))
+    values = dict(zip(CLASSIC + ANGLES, np.hstack([rows, angles]).T, strict=True))
     rms = np.sqrt(np.mean((emulator.predict(**values) - exact) ** 2))
     assert rms < 2e-4
     assert emulator.accuracy.rms == pytest.approx(rms, rel=0.4)
@@ -37,8 +38,8 @@ def test_predict_broadcasts_and_keeps_to_its_ranges():
     one = emulator.predict(**TYPICAL | {"lai": 2}, sun_zenith=40)
     np.testing.assert_allclose(grid[1, 2], one, atol=1e-5)
     assert emulator.predict(**TYPICAL, sun_zenith=[]).shape == (0, len(CENTRES))
-    with pytest.raises(ModelInputError, match="lai from 0 to 10, not for 12"):
-        emulator.predict(**TYPICAL | {"lai": 12}, sun_zenith=30)
+    with pytest.raises(ModelInputError, match="lai from 0 to 12, not for 14"):
+        emulator.predict(**TYPICAL | {"lai": 14}, sun_zenith=30)
 
 
 def test_survives_its_file(tmp_path):
@@ -53,7 +54,7 @@ def test_survives_its_file(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 3}, "format version 3"),
         ({"indices": np.array([object()])}, "not an emulator file"),
         ({"indices": np.array([9999])}, "damaged"),
         ({"description": "{}"}, "damaged"),
@@ -81,7 +82,7 @@ def test_a_trained_emulator_is_reused_without_training(command, tmp_path, monkey
     [
         ("", 3, 12, "no band at the wavelength 453 nm"),
         ("", 0, 20, "FWHM 12 nm against 20 nm"),
-        ("[parameters]\nlai = { min = 0, max = 12 }", 0, 12, "lai from 0 to 10, not for 0 to 12"),
+        ("[parameters]\nlai = { min = 0, max = 14 }", 0, 12, "lai from 0 to 12, not for 0 to 14"),
         ("[model]\nleaf = 'prospect-5'", 0, 12, "leaf = 'prospect-d', not 'prospect-5'"),
     ],
 )
@@ -98,3 +99,12 @@ def test_trains_for_a_sensor_without_an_input(command, refused):
     command("emulator", "train", "--sensor", "sentinel-2b", "-o", "s2.npz")
     assert list(Emulator.load("s2.npz").wavelengths[[0, 3, -1]]) == [492.3, 703.8, 2185.7]
     assert "--overwrite" in refused("emulator", "train", "--sensor", "landsat-9", "-o", "s2.npz")
+
+
+def test_is_accurate_for_every_canopy_type():
+    emulator, random = emulator_for(), np.random.default_rng(3)
+    values = {name: random.uniform(*limits, 500) for name, limits in emulator.ranges.items()}
+    assert min(np.ptp(values[name]) for name in ("crown", "shoot", "dead", "litter")) > 0.4
+    values["sun_zenith"] = random.uniform(0, 70, 500)
+    exact = emulator.bands.resample(emulator.model.predict(**values))
+    assert np.sqrt(np.mean((emulator.predict(**values) - exact) ** 2)) < 2e-4

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from benchmarks._peers import package_spectrum
 from prosail_emulation import Bands, ModelInputError, Prosail
-from prosail_emulation.inputs._parameters import ANGLES, NAMES, Samples
+from prosail_emulation.inputs._parameters import ANGLES, Samples
 from prosail_emulation.physics._model import run_model
 from prosail_emulation.physics._optics import PAR_COUNT
 from tests.scenes import TYPICAL
@@ -32,7 +32,7 @@ def test_agrees_with_the_prosail_package(values, angles, leaf):
     values["ant"] *= leaf == "prospect-d"
     ours = MODELS[leaf].predict(**values, **dict(zip(ANGLES, angles, strict=True)))
     with np.errstate(all="ignore"):
-        theirs = package_spectrum([values[name] for name in NAMES], angles, leaf)
+        theirs = package_spectrum([values[name] for name in BOX], angles, leaf)
     assert np.isfinite(ours).all()
     known = np.isfinite(theirs)
     # At grazing angles reflectance factors reach hundreds, beyond single precision's 1e-5.

@@ -31,9 +31,15 @@ _LEAST_MASS = 1e-17
 
 
 @inlined
-def normal_cdf(x: Lanes) -> Lanes:
+def _tail(x: Lanes, exponent: Lanes) -> Lanes:
+    """The mass beyond |x|, if ``exponent`` is -x² / 2."""
     t = 4 / (4 + abs(x))
-    tail = exp(-0.5 * x * x) * t * polynomial(t, _TAIL)
+    return exp(exponent) * t * polynomial(t, _TAIL)
+
+
+@inlined
+def normal_cdf(x: Lanes) -> Lanes:
+    tail = _tail(x, -0.5 * x * x)
     return where(x < 0, tail, 1 - tail)
 
 
@@ -49,6 +55,16 @@ def interval_mass(low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
     """The mass below and within the interval, mirrored left, where tails keep their digits."""
     below = normal_cdf(minimum(low, -high))
     return below, maximum(normal_cdf(minimum(high, -low)) - below, _LEAST_MASS)
+
+
+@inlined
+def log_interval_mass(low: Lanes, high: Lanes) -> Lanes:
+    """Right however far out the interval lies, where the mass itself would underflow."""
+    far, near = minimum(low, -high), minimum(high, -low)
+    scale = where(near < 0, 0.5 * near * near, 0 * near)
+    tail = _tail(near, scale - 0.5 * near * near)
+    mass = where(near < 0, tail, 1 - tail) - _tail(far, scale - 0.5 * far * far)
+    return log(maximum(mass, _LEAST_MASS)) - scale
 
 
 @inlined

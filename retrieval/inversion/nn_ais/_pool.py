@@ -48,10 +48,10 @@ class Neighbours(NamedTuple):
     scratch: np.ndarray
 
 
-def empty_pool(outputs: int, sharing: bool, own_nodes: int, own_blocks: int) -> Pool:
-    """Room for one pixel's own work, and for that of others if they share."""
+def empty_pool(outputs: int, room: float, own_nodes: int, own_blocks: int) -> Pool:
+    """For one pixel's own work, and a share of the usual ``room`` for that of others."""
     block = (OUTPUTS + outputs, WIDTH)
-    shared_blocks = _SHARED_BYTES // (4 * block[0] * WIDTH) if sharing else 0
+    shared_blocks = int(room * _SHARED_BYTES) // (4 * block[0] * WIDTH)
     pixels = min(_MOST_PIXELS, shared_blocks // 3 // WIDTH * WIDTH) + WIDTH
     return Pool(
         np.zeros(1, _FILLED),
@@ -74,22 +74,26 @@ def empty_neighbours(count: int) -> Neighbours:
 
 
 @compiled
-def forget(pool: Pool) -> None:
-    filled = pool.filled[0]
-    filled.modes = filled.proposals = filled.pieces = 0
-    filled.blocks = PRIOR_BLOCKS
-
-
-@compiled
-def make_room(pool: Pool, own_nodes: int, own_blocks: int) -> None:
-    """Start afresh if the next pixel's work might not fit."""
+def make_room_for_draws(pool: Pool, keep: bool, own_nodes: int, own_blocks: int) -> None:
+    """Start afresh unless the earlier work is to be kept, and the next pixel's fits beside it."""
     filled = pool.filled[0]
     if (
-        filled.modes == len(pool.modes)
+        not keep
+        or filled.proposals == len(pool.proposals)
         or filled.pieces + own_nodes > len(pool.pieces)
         or filled.blocks + own_blocks > len(pool.blocks)
     ):
-        forget(pool)
+        filled.proposals = filled.pieces = 0
+        filled.blocks = PRIOR_BLOCKS
+
+
+@compiled
+def keep_mode(pool: Pool, node: np.ndarray, point: Lanes) -> None:
+    filled = pool.filled[0]
+    index = filled.modes % len(pool.modes)
+    copy_rows(node, pool.modes[index])
+    place_point(pool.mode_points, index, point)
+    filled.modes = index + 1
 
 
 @compiled

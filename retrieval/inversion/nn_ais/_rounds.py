@@ -84,14 +84,15 @@ class Sampler(NamedTuple):
     metric: np.ndarray  # the posterior's precision, with its mean in the VALUE row
 
 
-def build_sampler(settings: SamplerSettings, outputs: int, sharing: bool) -> Sampler:
+def build_sampler(settings: SamplerSettings, outputs: int, room: float) -> Sampler:
+    """``room`` is its share of the memory for shared work; without any, nothing is shared."""
     own = NnAisSettings(**settings.own_settings)
     nodes = own.nodes
     blocks = settings.budget * 5 // 4 // WIDTH + MOST_ROUND_BLOCKS  # Some blocks are not full.
-    record = settings.min_ess, settings.budget, sharing, nodes, blocks, own.parametric_share
+    record = settings.min_ess, settings.budget, room > 0, nodes, blocks, own.parametric_share
     return Sampler(
         np.array([record], _SETTINGS),
-        empty_pool(outputs, sharing, nodes, blocks),
+        empty_pool(outputs, room, nodes, blocks),
         empty_neighbours(_MOST_LENDERS),
         empty_inner(nodes),
         empty_draws(PRIOR_BLOCKS + _MOST_BORROWED_BLOCKS + blocks, _MOST_LENDERS),
@@ -101,8 +102,14 @@ def build_sampler(settings: SamplerSettings, outputs: int, sharing: bool) -> Sam
 
 
 @compiled
-def _begin_at_mode(prior: Record, misfit: Misfit, search: Search, sampler: Sampler) -> None:
-    """Take the metric, and the posterior's rough size, from the Gaussian at the mode."""
+def laplace_at_mode(
+    prior: Record, misfit: Misfit, search: Search, sampler: Sampler
+) -> tuple[float, float]:
+    """Take the metric from the Gaussian at the mode.
+
+    Return the log of the share of the prior's mass that the posterior roughly occupies, and the
+    log-likelihood at the mode.
+    """
     gaussian, metric, mode = sampler.gaussian, sampler.metric, node_point(search.node)
     expand_misfit(misfit, search.node, search.expansion)
     fit_gaussian(prior, search.expansion.misfit, mode, 1.0, gaussian)
@@ -112,12 +119,10 @@ def _begin_at_mode(prior: Record, misfit: Misfit, search: Search, sampler: Sampl
     for axis in range(DIMENSION):
         if prior.log_span[axis] == 0:
             store(metric, axis, 0)
-    # Laplace's estimate of the share of the prior's mass that the posterior occupies.
     fill_point(search.trial, mode)
     density = log_prior(prior, search.trial, sampler.inner.scratch[0], sampler.inner.scratch[1])
     log_share = lane(density, 0) + DIMENSION * LOG_SQRT_2PI - 0.5 * invert(search.system, DIMENSION)
-    peak = -0.5 * search.expansion.misfit[VALUE, VALUE]
-    begin(sampler.draws, sampler.pool, misfit, -log_share, peak)
+    return log_share, -0.5 * search.expansion.misfit[VALUE, VALUE]
 
 
 @compiled
@@ -206,7 +211,8 @@ def sample_pixel(
     own = pool.proposals[filled.proposals]
     own.first_piece, own.first_block = filled.pieces, filled.blocks
     own.piece_count = own.block_count = spent = 0
-    _begin_at_mode(prior, misfit, search, sampler)
+    log_share, peak = laplace_at_mode(prior, misfit, search, sampler)
+    begin(draws, pool, misfit, -log_share, peak)
     _borrow_draws(misfit, sampler, own)
 
     while spent < budget:

@@ -20,7 +20,7 @@ from prosail_emulation.lanes import (
     single,
     store,
 )
-from retrieval.inversion.algebra import DIMENSION, MATRIX, interval_mass
+from retrieval.inversion.algebra import DIMENSION, MATRIX, log_interval_mass
 
 # A row for each parameter, which also leaves room for a row for each axis.
 PARAMETER_BLOCK = (len(NAMES), WIDTH)
@@ -78,7 +78,7 @@ def prior_terms(prior: Record, parameters: np.ndarray, scores: np.ndarray) -> La
                 parent = log(maximum(parent, SMALLEST_LOGGED))
                 low, high = log(maximum(low, SMALLEST_LOGGED)), log(high)
             centre += prior.slope[axis] * parent
-            rest -= log(interval_mass((low - centre) * inverse_sd, (high - centre) * inverse_sd)[1])
+            rest -= log_interval_mass((low - centre) * inverse_sd, (high - centre) * inverse_sd)
         store(scores, axis, (value - centre) * inverse_sd)
     return rest
 

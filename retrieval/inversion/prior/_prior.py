@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from prosail_emulation.inputs import NAMES, PARAMETERS
+from prosail_emulation.inputs import CLASSIC, NAMES, PARAMETERS
 from retrieval.errors import InputError
 from retrieval.inversion.algebra import DIMENSION, LOG_SQRT_2PI, MOST_FREE, VALUE
 
@@ -109,7 +109,9 @@ class Prior:
         return parameters
 
     def sample(self, count: int, random: np.random.Generator) -> np.ndarray:
-        return self.quantiles(random.random((count, len(NAMES))))
+        # A seed gives the classic parameters the same draws, however many follow them.
+        widths = len(CLASSIC), len(NAMES) - len(CLASSIC)
+        return self.quantiles(np.hstack([random.random((count, width)) for width in widths]))
 
     def log_density(self, parameters: np.ndarray) -> np.ndarray:
         """The density of the free parameters, for draws within the ranges."""
@@ -124,6 +126,10 @@ class Prior:
         low, reach, log_span = self._axes
         stretched = np.log1p((parameters[:, self._columns] - low) / reach)
         return np.where(log_span != 0, stretched / np.where(log_span != 0, log_span, 1), 0.5)
+
+    @functools.cached_property
+    def centre(self) -> np.ndarray:
+        return self.to_points(self.quantiles(np.full((1, len(NAMES)), 0.5)))[0]
 
     def to_parameters(self, points: np.ndarray) -> np.ndarray:
         low, reach, log_span = self._axes

@@ -11,7 +11,7 @@ from ._forward import (
     evaluate_parameters,
 )
 from ._misfit import Misfit, block_misfit, empty_misfit, four_rows
-from ._mode import Search, bounded_step, empty_search, find_mode
+from ._mode import Search, bounded_step, empty_search, find_mode, is_hopeless, promised_fall
 from ._nodes import (
     expand,
     expand_misfit,
@@ -43,9 +43,11 @@ __all__ = [
     "fill_point",
     "find_mode",
     "four_rows",
+    "is_hopeless",
     "linear_outputs",
     "make_node",
     "node_cost",
     "node_point",
     "point_in_lane",
+    "promised_fall",
 ]

@@ -9,6 +9,7 @@ from prosail_emulation.lanes import (
     Lanes,
     compiled,
     double,
+    inlined,
     lane,
     load,
     maximum,
@@ -39,6 +40,7 @@ _TOLERANCE = 0.02
 _RELATIVE_TOLERANCE = 0.005
 _SHORTEST_STEP = 1e-4
 _MOST_STEPS = 60
+_MOST_OVER_PROMISE = 3.0
 _LEAST_DAMPING_PER_TOLERANCE = 5.0
 
 
@@ -98,6 +100,11 @@ def promised_fall(quadratic: np.ndarray, step: Lanes) -> float:
     return -total(step * (2 * load(quadratic, VALUE) + symmetric_product(quadratic, step)))
 
 
+@inlined
+def is_hopeless(misfit: float, promised: float, bar: float) -> bool:
+    return misfit - _MOST_OVER_PROMISE * abs(promised) > bar
+
+
 @compiled
 def _tolerance(expansion: Expansion, least_misfit: float) -> float:
     chi2 = expansion.misfit[VALUE, VALUE] + least_misfit
@@ -106,11 +113,15 @@ def _tolerance(expansion: Expansion, least_misfit: float) -> float:
 
 @compiled
 def find_mode(
-    forward: Forward, misfit: Misfit, least_misfit: float, search: Search, budget: int
+    forward: Forward, misfit: Misfit, least_misfit: float, search: Search, budget: int, bar: float
 ) -> tuple[int, Lanes]:
-    """Move ``search.node`` to the mode; return the evaluations spent and the last, untaken step."""
+    """Move ``search.node`` to the mode; return the evaluations spent and the last, untaken step.
+
+    The search is given up once it cannot hope to bring the misfit below ``bar``.
+    """
     prior, expansion = forward.prior[0], search.expansion
     best = expand(misfit, prior, search.node, expansion)
+    best_misfit = expansion.misfit[VALUE, VALUE]
     copy_rows(expansion.objective, search.quadratic)
     tolerance = _tolerance(expansion, least_misfit)
     damping, spent = _LEAST_DAMPING_PER_TOLERANCE * tolerance, 0
@@ -120,13 +131,14 @@ def find_mode(
         promised = promised_fall(search.quadratic, step)
         if 0 <= promised < tolerance or total(step * step) < _SHORTEST_STEP**2:
             return spent, step
-        if spent + node_cost(prior) > budget:
+        if spent + node_cost(prior) > budget or is_hopeless(best_misfit, promised, bar):
             break
         spent += make_node(forward, point + step, search.trial)
         reached = expand(misfit, prior, search.trial, expansion)
         kept_promise = (best - reached) / abs(promised)
         if reached < best:
             best, tolerance = reached, _tolerance(expansion, least_misfit)
+            best_misfit = expansion.misfit[VALUE, VALUE]
             copy_rows(search.trial, search.node)
             copy_rows(expansion.objective, search.quadratic)
         if kept_promise > 0.7:

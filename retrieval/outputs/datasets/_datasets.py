@@ -8,8 +8,16 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from retrieval.cover import TYPES
 from retrieval.grid import Grid, Window
-from retrieval.variables import DIAGNOSTICS, FLAG_LABELS, STATISTICS, VARIABLES
+from retrieval.variables import (
+    CANOPY_TYPE,
+    DIAGNOSTICS,
+    FLAG_LABELS,
+    STATISTICS,
+    VARIABLES,
+    in_output_order,
+)
 
 AXES = ("y", "x")
 GRID_MAPPING = "spatial_ref"
@@ -57,11 +65,18 @@ def maps_dataset(
     """``layers`` has the names and depths of ``layer_slices``."""
     maps: dict[str, Any] = {
         name: (("statistic", *axes), layers[name], {"long_name": meaning, "units": unit})
-        for name, (meaning, unit) in VARIABLES.items()
-        if name in layers
+        for name in in_output_order(layers)
+        for meaning, unit in [VARIABLES[name]]
     }
     for index, (name, (meaning, unit)) in enumerate(DIAGNOSTICS.items()):
         maps[name] = axes, layers["diagnostics"][index], {"long_name": meaning, "units": unit}
+    if CANOPY_TYPE in layers:
+        types = {
+            "long_name": "most probable canopy type",
+            "flag_values": np.arange(1 + len(TYPES), dtype=np.uint8),
+            "flag_meanings": " ".join(["none", *TYPES]),
+        }
+        maps[CANOPY_TYPE] = axes, da.nan_to_num(layers[CANOPY_TYPE][0]).astype(np.uint8), types
     bits = {
         "long_name": "flags",
         "flag_masks": np.array(list(FLAG_LABELS), np.uint8),

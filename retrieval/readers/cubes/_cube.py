@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from prosail_emulation.inputs import WAVELENGTHS
+from retrieval.cover import TYPES_COORDINATE
 from retrieval.errors import InputError
 from retrieval.grid import Grid, Window
 from retrieval.readers.facts import (
@@ -217,11 +218,14 @@ def _add_layer(
 ) -> None:
     if coordinate.dtype.kind == "M" and coordinate.ndim == 0:
         product.time = parse_time(str(coordinate.to_numpy())[:19], f"{name} in {origin}")
-    if coordinate.dtype.kind not in "fiub" or not (layer_role(name) or name == "masked"):
+    ours = name in ("masked", TYPES_COORDINATE)
+    if coordinate.dtype.kind not in "fiub" or not (layer_role(name) or ours):
         return
     source = ArraySource(coordinate.variable.set_dims({**cube.sizes, cube.dims[0]: 1}))
     if name == "masked":
         product.masks["masked"] = lambda window: band_layer(source)(window) != 0
+    elif ours:
+        product.cover = lambda window: np.nan_to_num(band_layer(source)(window)).astype(np.uint8)
     elif layer_role(name) in QUALITY_ROLES and coordinate.ndim:
         product.marks.append(Mark(name, band_layer(source)))
     fill, unit = _fill_values(coordinate.attrs), str(coordinate.attrs.get("units", ""))

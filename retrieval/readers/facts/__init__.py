@@ -9,6 +9,7 @@ from ._named_layers import (
     angle_bands,
     layer_role,
     named_angle,
+    plain_name,
     tagged_angles,
 )
 from ._product import (
@@ -78,6 +79,7 @@ __all__ = [
     "nanometres_per_unit",
     "parse_time",
     "placed",
+    "plain_name",
     "regridded",
     "scene_class_masks",
     "sensor_band",

@@ -89,6 +89,7 @@ class Product:
     time: Found[datetime.datetime] | None = None
     masks: dict[str, Layer] = field(default_factory=dict)  # true where a pixel is unusable
     marks: list[Mark] = field(default_factory=list)
+    cover: Layer | None = None  # as ``retrieval.cover`` describes it
     defects: Source | None = None  # non-zero where one band of a pixel is unusable
     placement: Placement | None = None  # where the cube is not on the grid
     centre: tuple[float, float] | None = None  # longitude and latitude, where the grid has none

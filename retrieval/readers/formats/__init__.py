@@ -5,7 +5,7 @@ from ._envi import data_of, header_of, read_envi
 from ._envi_header import Fields, place_on_map
 from ._files import File, files_in, first_named, named
 from ._gdal import GdalSource, quietly
-from ._geojson import is_geojson, read_features
+from ._geojson import Feature, is_geojson, read_features
 from ._hdf5 import (
     Hdf5Source,
     angle,
@@ -26,6 +26,7 @@ from ._plain_raster import is_hdf5, raster_parts, read_plain_raster
 from ._xml import number, numbers, parse_xml
 
 __all__ = [
+    "Feature",
     "Fields",
     "File",
     "GdalSource",

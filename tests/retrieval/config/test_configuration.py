@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from retrieval import InputError
+from retrieval.config import config_text
 from retrieval.config._loading import load_config
 from retrieval.config._preset_files import preset_names, versions
+from retrieval.inversion import build_prior
 from retrieval.inversion._assembly import build_model
 from tests.scenes import SUN, counts, write_geotiff
 
@@ -16,7 +18,12 @@ PRESETS = preset_names(versions()[0])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_printed_configuration_is_the_preset(command, preset):
     printed = command("config", "--preset", preset).out
-    assert load_config(tomllib.loads(printed)) == load_config(preset=preset)
+    ours, theirs = (
+        build_prior(each)
+        for each in (load_config(tomllib.loads(printed)), load_config(preset=preset))
+    )
+    assert ours == theirs
+    assert config_text(load_config(tomllib.loads(printed))) == printed
 
 
 @pytest.mark.parametrize("preset", PRESETS[1:])
@@ -39,7 +46,7 @@ def test_an_option_beats_the_file_which_beats_the_preset():
     own["pixels"] = {"window": [0, 0, 2, 2]}
     config = load_config(own, seed=7, bounds=(0, 0, 1, 1))
     assert (config.sampler.seed, config.sampler.min_ess, config.pixels.window) == (7, 50, None)
-    assert (config.parameters["ala"].max, config.parameters["cbrown"].sd) == (40, 0.6)
+    assert (config.parameters["ala"].max, config.parameters["cbrown"].sd) == (40, 0.1)
 
 
 def test_dry_wet_with_six_noise_keys_is_the_plain_gaussian():

@@ -98,3 +98,11 @@ def test_untidy_measurements_give_the_clean_pairs(tmp_path, truth, note):
     assert pairs.complete().truth.tolist() == [1, 2, 3]
     assert (score(pairs).bias, score(pairs).without_result) == (1, 0)
     assert [note in each for each in notes] == [True] * bool(note)
+
+
+def test_a_column_named_like_a_result_does_not_match_rows(tmp_path):
+    (truth := tmp_path / "plots.csv").write_text("plot,lai_sd,field_lai\na,0.1,2\nb,0.2,3\n")
+    (result := tmp_path / "result.csv").write_text(
+        "plot,input_lai_sd,lai_mean,lai_sd,lai_q05,lai_q95\nb,0.2,3.5,1,2,5\na,0.1,2.5,1,1,4\n"
+    )
+    assert score(pair_up(result, truth, {}, None)["lai"]).bias == 0.5

@@ -8,6 +8,7 @@ from benchmarks.calibration import SMALLER_ERRORS
 from prosail_emulation import Bands
 from retrieval import Flag
 from retrieval.config._loading import load_config
+from retrieval.inversion import build_inverter
 from tests.scenes import CENTRES, SUN, TYPICAL, WIDTHS, counts, maps_of, write_geotiff
 
 BANDS = Bands(CENTRES, WIDTHS)
@@ -35,7 +36,8 @@ def test_bad_pixels_are_flagged_and_stop_nothing(tmp_path):
     assert (flags[2, :4] == Flag.BANDS_MISSING).all()
     assert flags[3, 0] & Flag.POOR_FIT
     assert not flags[4:].any()
-    for name in set(maps) - {"flags"}:
+    assert (maps["canopy_type"].values == (flags != Flag.NO_DATA)).all()
+    for name in set(maps) - {"flags", "canopy_type"}:
         assert (np.isnan(maps[name].values) == (flags == Flag.NO_DATA)).all(), name
 
 
@@ -52,16 +54,14 @@ def test_poor_fit_catches_water_roofs_and_cloud():
         "dark wood": 0.6 * canopy(lai=5),
         "bare soil": canopy(lai=0),
     }
-    inverter = harness.make_inverter(BANDS, load_config(min_ndvi=-1))
+    inverter = build_inverter(BANDS, load_config(min_ndvi=-1))
     flags = harness.invert_spectra(inverter, np.array(list(surfaces.values())))["flags"]
     assert list(flags) == [Flag.POOR_FIT] * 4 + [0] * 3
 
 
 def test_values_beyond_the_priors_bound_are_flagged():
     parameters = {"lai": {"min": 0, "max": 1}, "cab": {"min": 0, "max": 60}}
-    inverter = harness.make_inverter(
-        BANDS, load_config(SMALLER_ERRORS | {"parameters": parameters})
-    )
+    inverter = build_inverter(BANDS, load_config(SMALLER_ERRORS | {"parameters": parameters}))
     spectra = np.array([canopy(lai=4), canopy(lai=0.4, cab=20)])
     assert list(harness.invert_spectra(inverter, spectra)["flags"] & Flag.AT_UPPER_BOUND) == [32, 0]
 
@@ -77,6 +77,8 @@ def test_real_water_is_flagged_and_real_vegetation_is_not(data, name, sun):
     flagged = maps["flags"].values & (Flag.NOT_VEGETATION | Flag.POOR_FIT) != 0
     green = (infrared > 5 * red) & (infrared > 0.15)
     assert flagged[(infrared < 0.04) & (infrared > 0)].mean() > 0.99
+    water = (infrared < 0.03) & (infrared > 0)
+    assert (maps["flags"].values[water] & Flag.NOT_VEGETATION != 0).mean() > 0.99
     assert flagged[green].mean() < 0.01
     lai = maps["lai"].sel(statistic="mean").values
     assert np.median(lai[green]) > 4 * np.nanmedian(lai[infrared < 1.5 * red])
@@ -84,7 +86,7 @@ def test_real_water_is_flagged_and_real_vegetation_is_not(data, name, sun):
 
 def test_the_fit_to_a_real_tile_is_close_and_not_dark(data):
     bands, spectra = harness.real_spectra(harness.TILE)
-    inverter = harness.make_inverter(bands, load_config())
+    inverter = build_inverter(bands, harness.classic_config())
     results = harness.invert_spectra(inverter, spectra)
     fitted = inverter.emulator.predict(**{n: results[f"{n}_map"] for n in TYPICAL}, sun_zenith=SUN)
     np.testing.assert_allclose(

@@ -299,7 +299,12 @@ def test_every_method_inverts_a_pixel_as_the_default_does(method):
     fixed = {name: value for name, value in TYPICAL.items() if name not in ("lai", "cab")}
     budget = {"art": 80, "bis": 100, "gp-ais": 200}.get(method, 1200)
     ours, reference = (
-        retrieval.invert(cube, sun_zenith=SUN, config={"parameters": fixed}, **options).compute()
+        retrieval.invert(
+            cube,
+            sun_zenith=SUN,
+            config={"parameters": fixed | {"ground_tilt": 0}, "model": {"bare": 0}},
+            **options,
+        ).compute()
         for options in ({"method": method, "budget": budget}, {"min_ess": 3000})
     )
     for name in ("lai", "cab", "fapar"):
@@ -313,7 +318,7 @@ def test_a_slow_method_is_announced_before_it_starts(command, tmp_path, monkeypa
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("retrieval.runs._raster.build_emulator", interrupt)
+    monkeypatch.setattr("retrieval.runs._raster.build_inverter", interrupt)
     scene = write_geotiff(tmp_path / "a.tif", counts(64, 64))
     run = "invert", scene, "-o", "maps", "--sun-zenith", SUN
     assert "art is slow" in command(*run, "--method", "art", status=1).err

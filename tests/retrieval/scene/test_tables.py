@@ -97,12 +97,13 @@ def test_the_result_has_a_row_for_each_spectrum(command, refused, tmp_path):
     command("invert", save(tmp_path / "a.csv", table), "-o", "result.csv")
     result = pd.read_csv("result.csv")
     assert list(result.columns[:5]) == ["plot", "sun_zenith", "input_flags", "n_mean", "n_sd"]
-    assert list(result.columns[-6:]) == [
+    assert list(result.columns[-7:]) == [
         "ess",
         "chi2",
         "rmse",
         "log_evidence",
         "evaluations",
+        "canopy_type",
         "flags",
     ]
     assert list(result["plot"]) == NAMES

@@ -1,0 +1,198 @@
+"""Settle each pixel's or row's canopy types, from a land-cover map or column."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from rasterio import features
+
+from retrieval.config import Config
+from retrieval.cover import TYPES, type_bits
+from retrieval.errors import Doubt, InputError
+from retrieval.grid import Grid, Window
+from retrieval.readers.facts import Layer, plain_name
+from retrieval.readers.formats import is_geojson, quietly
+from retrieval.readers.tables import Table
+
+from ._legends import (
+    LEGEND_ADVICE,
+    PRESET_WORDS,
+    PRESETS,
+    Legend,
+    class_key,
+    given_legend,
+    recognised_legend,
+)
+from ._overlays import polygons_on, raster_on
+
+CROPS_ASSUMED = (
+    "crops were assumed; for other land give --land-cover (in a table, a column land_cover), or "
+    "--preset grass, shrub, broadleaf, needleleaf, forest or any"
+)
+_TILE, _TILES_SEEN = 256, 32
+_SHOWN_CLASSES = 5
+_CLASS_PROPERTIES = ("landcover", "preset|canopytype", ".*(cover|class|code|type|label).*", ".*")
+
+
+class LandCover(NamedTuple):
+    layer: Layer
+    files: list[Path]
+    description: str
+
+
+def land_cover_map(
+    config: Config, grid: Grid, window: Window, assumptions: list[str]
+) -> LandCover | None:
+    if not config.pixels.land_cover:
+        return None
+    path, files = config.pixels.land_cover.absolute(), list[Path]()
+    if is_geojson(path):
+        codes, key_of = _polygon_classes(path, grid, config)
+    else:
+        codes, raster = raster_on(path, grid, "land-cover map")
+        key_of, files = class_key, raster.files
+    counts = _count_classes(codes, key_of, window)
+    if not set(counts) - {""}:
+        raise InputError(
+            f"{path.name} gives no class to any pixel of the image: check its place and its CRS."
+        )
+    legend = _legend(config, counts, path.name, assumptions)
+    if legend is None:
+        raise InputError(f"{path.name} has the classes {_listed(counts)}: {LEGEND_ADVICE}.")
+    if 2 * _unknown(legend, counts).total() > counts.total() - counts[""]:
+        raise InputError(
+            f"Most classes of {path.name} ({_listed(_unknown(legend, counts))}) are not in "
+            f"{legend.name}: {LEGEND_ADVICE}."
+        )
+    otherwise = _cover_of_the_rest(config, legend, counts, path.name, assumptions)
+
+    def read(part: Window) -> np.ndarray:
+        values, where = np.unique(codes(part), return_inverse=True)
+        covers = [legend.cover(key_of(value)) or otherwise for value in values.tolist()]
+        return np.array(covers, np.uint8)[where].reshape(part.shape)
+
+    return LandCover(read, files or [path], f"{path.name}, by {legend.name}")
+
+
+def land_cover_column(
+    table: Table, config: Config, assumptions: list[str]
+) -> tuple[np.ndarray, str] | None:
+    """Each row's cover, and where it comes from."""
+    column = next((each for each in table.others if plain_name(each.name) == "landcover"), None)
+    if column is None:
+        return None
+    name, cells = f"the column {column.name}", Counter(column)
+    if config.is_chosen or not config.canopies:
+        assumptions.append(f"{name} is not used: all rows have the preset {config.preset}")
+        return None
+    counts: Counter[str] = Counter()
+    for cell, count in cells.items():
+        counts[class_key(cell)] += count
+    legend = _legend(config, counts, "", assumptions) or PRESETS
+    if not any(map(legend.cover, counts)):
+        if config.pixels.legend:
+            raise InputError(f"No class of {name} is in {legend.name}: {LEGEND_ADVICE}.")
+        if set(counts) - {""}:
+            advice = f"write {PRESET_WORDS} in it, or {LEGEND_ADVICE}"
+            assumptions.append(Doubt(f"{name} ({_listed(counts)}) is not used: {advice}"))
+        return None
+    otherwise = _cover_of_the_rest(config, legend, counts, name, assumptions)
+    covers = {cell: legend.cover(class_key(cell)) or otherwise for cell in cells}
+    return column.numbers(covers.__getitem__).astype(np.uint8), f"{name}, by {legend.name}"
+
+
+def canopy_decisions(config: Config, source: str | None, assumptions: list[str]) -> dict[str, str]:
+    """``source`` tells of the land cover in use, if there is one."""
+    if config.pixels.legend and not source and not config.is_chosen:
+        raise InputError("--legend needs classes: add --land-cover, or a column land_cover.")
+    if not source and not config.is_chosen:
+        assumptions.append(CROPS_ASSUMED)
+    return {"canopy": source or f"the preset {config.preset}"} if config.canopies else {}
+
+
+def _legend(config: Config, keys: Iterable[str], name: str, notes: list[str]) -> Legend | None:
+    if config.pixels.legend:
+        return given_legend(config.pixels.legend)
+    legend = recognised_legend(set(keys) - {""}, name)
+    if legend and legend.classes:
+        notes.append(f"the land cover was read by the legend {legend.name}; --legend sets another")
+    return legend
+
+
+def _unknown(legend: Legend, counts: Counter[str]) -> Counter[str]:
+    # Maps fill their gaps with these, often without declaring it.
+    fills = "", "0", "255"
+    return Counter({k: n for k, n in counts.items() if k not in fills and not legend.cover(k)})
+
+
+def _cover_of_the_rest(
+    config: Config, legend: Legend, counts: Counter[str], name: str, notes: list[str]
+) -> int:
+    treatment = f"the preset {config.preset if config.is_chosen else 'any'}"
+    if unknown := _unknown(legend, counts):
+        lacking = f"{name} has classes that are not in {legend.name} ({_listed(unknown)})"
+        notes.append(Doubt(f"{lacking}, which get {treatment}: list them in a --legend table"))
+    if gaps := sum(n for key, n in counts.items() if not legend.cover(key)) - unknown.total():
+        share = f"{gaps / counts.total():.1%}"
+        notes.append(f"where {name} has no class ({share}), {treatment} is used")
+    return 0 if config.is_chosen else type_bits(TYPES)
+
+
+def _listed(counts: Counter[str]) -> str:
+    keys = [key[:30] for key, _ in counts.most_common() if key]
+    return ", ".join(keys[:_SHOWN_CLASSES] + ["..."] * (len(keys) > _SHOWN_CLASSES))
+
+
+def _count_classes(codes: Layer, key_of: Callable[[float], str], window: Window) -> Counter[str]:
+    """In tiles from all over the window; and in more of them, if those hold no class."""
+    counts: Counter[str] = Counter()
+    tiles = list(window.tiles(_TILE, _TILE))
+    for seen, index in enumerate(np.random.default_rng(0).permutation(len(tiles))):
+        if seen >= _TILES_SEEN and set(counts) - {""}:
+            break
+        for value, count in zip(*np.unique(codes(tiles[index]), return_counts=True), strict=True):
+            counts[key_of(float(value))] += int(count)
+    return counts
+
+
+def _polygon_classes(path: Path, grid: Grid, config: Config) -> tuple[Layer, Callable[[Any], str]]:
+    """A layer of the polygons' numbers, with 0 outside them, and each number's class."""
+    polygons = polygons_on(path, grid, "land-cover map")
+    wanted = _class_property([each.properties for each in polygons], path.name, config)
+    keys = ["", *(class_key(each.properties.get(wanted)) for each in polygons)]
+    west, south, east, north = np.transpose([features.bounds(each.geometry) for each in polygons])
+
+    def read(window: Window) -> np.ndarray:
+        part = grid.cropped(window)
+        x, y = part.to_map(*np.meshgrid([0, window.height], [0, window.width]))
+        near = (west <= x.max()) & (east >= x.min()) & (south <= y.max()) & (north >= y.min())
+        shapes = [(polygons[index].geometry, index + 1) for index in np.flatnonzero(near).tolist()]
+        if not shapes:
+            return np.zeros(window.shape, np.int32)
+        with quietly():
+            return features.rasterize(shapes, window.shape, transform=part.transform, dtype="int32")
+
+    return read, lambda number: keys[int(number)]
+
+
+def _class_property(properties: list[dict[str, Any]], origin: str, config: Config) -> str:
+    names = list(dict.fromkeys(name for each in properties for name in each))
+    given = given_legend(config.pixels.legend) if config.pixels.legend else None
+
+    def holds_classes(name: str) -> bool:
+        keys = {class_key(each.get(name)) for each in properties} - {""}
+        legend = given or recognised_legend(keys, origin)
+        return plain_name(name) == "landcover" or bool(legend and any(map(legend.cover, keys)))
+
+    usable = list(filter(holds_classes, names))
+    for pattern in _CLASS_PROPERTIES:
+        found = [name for name in usable if re.fullmatch(pattern, plain_name(name))]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f"It is unclear which property of {origin} ({', '.join(names[:8]) or 'it has none'}) holds "
+        f"the classes: name it land_cover, with {PRESET_WORDS}, or {LEGEND_ADVICE}."
+    )

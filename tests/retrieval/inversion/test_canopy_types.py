@@ -1,0 +1,147 @@
+"""Canopy types, and their average by evidence, against simulations and measured plots."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import special
+
+import retrieval
+from benchmarks import _harness as harness
+from benchmarks import field
+from benchmarks.canopies import coverages, simulate
+from prosail_emulation import Bands
+from prosail_emulation.inputs import CLASSIC, LAI, NAMES
+from retrieval import InputError
+from retrieval.config import load_config
+from retrieval.cover import TYPES
+from retrieval.inversion import build_inverter, build_prior
+from tests.scenes import CENTRES, SUN, TYPICAL, WIDTHS, counts, emulator_for
+
+BANDS = Bands(CENTRES, WIDTHS)
+
+
+@pytest.mark.parametrize("preset", [*TYPES, "any"])
+def test_intervals_are_calibrated(preset):
+    inverter, truth, spectra = simulate(BANDS, preset, 2500)
+    results = harness.invert_spectra(inverter, spectra)
+    covered = coverages(inverter, results, truth)
+    assert {"lai", "lai_effective", "fapar", "cm"} <= set(covered)
+    assert all(0.87 <= share <= 0.93 for share in covered.values()), covered
+    assert (results["ess"] >= 100).mean() > 0.98
+
+
+def test_the_average_by_evidence_agrees_with_sampling_the_whole_prior():
+    inverter, _, spectra = simulate(BANDS, "any", 6)
+    spectra, angles, cover = spectra.astype(np.float32), harness.nadir_angles(6), np.zeros(6, "u1")
+    inverter = harness.with_sampler(inverter, min_ess=2000)
+    results = harness.invert_spectra(inverter, spectra)
+    random, prior = np.random.default_rng(0), inverter.prior
+    types, chosen = prior.drawn(random.random(150_000))
+    draws = prior.usual_mixture.quantiles(random.random((len(types), len(NAMES))), chosen)
+    fitted = inverter.emulator.predict(**dict(zip(NAMES, draws.T, strict=True)), sun_zenith=SUN)
+    for row, posterior in enumerate(inverter.posteriors(spectra, angles, cover)):
+        logs = posterior.problem.errors.log_likelihood(fitted)
+        weights, lai = special.softmax(logs), draws[:, LAI]
+        evidence = special.logsumexp(logs, b=1 / len(logs))
+        assert results["log_evidence"][row] == pytest.approx(evidence, abs=0.15)
+        mean = weights @ lai
+        sd = np.sqrt(weights @ (lai - mean) ** 2)
+        assert results["lai_mean"][row] == pytest.approx(mean, abs=0.15 * sd)
+        assert results["lai_sd"][row] == pytest.approx(sd, rel=0.2)
+        assert posterior.weights @ posterior.parameters[:, LAI] == pytest.approx(
+            mean, abs=0.15 * sd
+        )
+        chances = np.bincount(types, weights)
+        assert chances[int(results["canopy_type"][row]) - 1] > chances.max() - 0.05
+
+
+def test_another_sampler_averages_the_types_too():
+    pixel = counts()[:, :1, 1:2] / 1e4
+    cube = xr.DataArray(pixel, {"wavelength": CENTRES}, ("wavelength", "y", "x"))
+    ours, reference = (
+        retrieval.invert(cube, sun_zenith=SUN, preset="grass,forest", **options).compute()
+        for options in ({"method": "is", "budget": 30_000}, {"min_ess": 3000})
+    )
+    mean, sd = reference["lai"].values.ravel()[:2].tolist()
+    assert ours["lai"].values.ravel()[:2].tolist() == pytest.approx([mean, sd], abs=0.2 * sd)
+    assert ours["log_evidence"].item() == pytest.approx(reference["log_evidence"].item(), abs=0.2)
+    assert ours["canopy_type"].item() == reference["canopy_type"].item()
+
+
+def test_twelve_parameters_on_the_dry_wet_soil_are_plain_prosail():
+    given = TYPICAL | {"lai": {"min": 0, "max": 7}, "cab": {"min": 5, "max": 80}}
+    settings = {"parameters": given, "model": {"soil": "dry-wet"}}
+    (released,) = build_prior(load_config(settings | {"format_version": 1})).priors.values()
+    for preset in (None, "needleleaf"):
+        assert list(build_prior(load_config(settings, preset)).priors.values()) == [released]
+    del given["hspot"]
+    assert "crown" in build_prior(load_config(settings, "needleleaf")).free
+
+
+def test_the_users_parameters_hold_for_every_type():
+    given = {"cab": 33, "lai": {"min": 1, "max": 2}}
+    priors = build_prior(load_config({"parameters": given}, "any")).priors
+    assert list(priors) == list(TYPES)  # Bare ground would contradict that LAI.
+    assert {(each.ranges["cab"], each.ranges["lai"]) for each in priors.values()} == {
+        ((33, 33), (1, 2))
+    }
+
+
+@pytest.mark.parametrize("fixed", [NAMES[:3], NAMES[7:10], NAMES[-3:]])
+def test_any_fifteen_parameters_can_be_free_but_no_more(fixed):
+    ranges = {
+        name: {"min": low, "max": high} for name, (low, high) in emulator_for().ranges.items()
+    }
+    given = ranges | {name: (ranges[name]["min"] + ranges[name]["max"]) / 2 for name in fixed}
+    config = load_config({"parameters": given, "noise": {"absolute": 1000}}, min_ess=2000)
+    inverter = build_inverter(BANDS, config, emulator_for())
+    results = harness.invert_spectra(inverter, counts()[:, 0, :1].T / 1e4)
+    for name in set(NAMES) - set(fixed):
+        low, high = ranges[name].values()
+        assert results[f"{name}_sd"][0] == pytest.approx((high - low) / 12**0.5, rel=0.1), name
+    with pytest.raises(InputError, match="15"):
+        build_prior(load_config({"parameters": given | {fixed[0]: ranges[fixed[0]]}}))
+
+
+def test_freeing_a_parameter_makes_room_among_the_presets_own():
+    free = build_prior(
+        load_config({"parameters": {"hspot": {"min": 0, "max": 1}}}, "broadleaf")
+    ).free
+    assert len(free) == 15
+    assert set(free) >= set(CLASSIC) - {"psoil"} | {"crown"}
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "targets"),
+    [
+        ("neon_ccrs.csv", [], {"lai": (77, 1.15, 0.85), "fapar": (77, 0.18, 0.7)}),
+        (
+            "grounded_eo.csv",
+            ["--preset", "any"],
+            {"lai": (200, 0.95, 0.85), "fapar": (200, 0.16, 0.8)},
+        ),
+        (
+            "aviris_forests.csv",
+            ["--preset", "forest", "--sun-zenith", 35],
+            {"lai": (52, 0.95, 0.85), "cm": (54, 0.0035, 0.8)},
+        ),
+    ],
+)
+def test_the_types_hold_on_measured_plots(data, command, file, options, targets):
+    command("invert", data / "field" / file, "-o", "result.csv", *options)
+    truth = data / "field" / file
+    scores = json.loads(command("validate", "result.csv", "--truth", truth, "--json").out)
+    for name, (count, rmse, coverage) in targets.items():
+        assert scores[name]["count"] == count
+        assert scores[name]["rmse"] <= rmse
+        assert coverage <= scores[name]["coverage"] <= 0.97
+
+
+def test_measured_soils_and_litter_get_hardly_any_leaves(data):
+    bands = Bands(np.arange(420, 2450, 20), 20)
+    spectra = bands.resample(np.vstack([field.measured_soils(), field.measured_litter()]))
+    results = harness.invert_spectra(build_inverter(bands, load_config(min_ndvi=-1)), spectra)
+    assert results["lai_mean"].mean() < 0.1
+    assert results["fapar_mean"].mean() < 0.1
