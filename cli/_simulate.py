@@ -35,4 +35,4 @@ def simulate(
     with console(given["quiet"]) as progress:
         progress.announce(notes)
         simulate_scene(output, (height, width), bands, settings, noise, progress)
-        progress.say(f"Wrote {' and '.join(map(str, files))}.")
+        progress.say(f"Wrote {', '.join(map(str, files))}.")

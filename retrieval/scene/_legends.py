@@ -88,13 +88,15 @@ def _read_legend(path: Path) -> Legend:
     if not path.exists():
         raise InputError(f"--legend {path} is no file, and none of {', '.join(LEGENDS)}.")
     rows = [row for row in read_rows(path) if any(row.cells) and not is_comment(row.cells[0])]
+    starts = (i for i, row in enumerate(rows) if "preset" in map(str.lower, row.cells))
+    rows = rows[next(starts, 0) :]
     titles = [cell.lower() for cell in rows[0].cells] if rows else []
     has_header = not any(map(_cover_named, titles[1:])) and to_number("".join(titles[:1])) is None
     code = next((i for i, each in enumerate(titles) if each in ("code", "value")), 0)
     preset = titles.index("preset") if "preset" in titles else None
     classes: dict[str, int] = {}
     for line, cells, _ in rows[has_header:]:
-        last = preset is None or preset == len(titles) - 1
+        last = preset is None or not any(titles[preset + 1 :])
         # A list of presets that lacks its quotes runs over several cells.
         words = cells[code + 1 if preset is None else preset :][: None if last else 1]
         key, text = class_key("".join(cells[code : code + 1])), ",".join(filter(None, words))

@@ -134,7 +134,8 @@ def test_polygons_with_names_or_codes(scene, tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "code,preset\n1,crop\n2,Grass\n3,shrub\n4,broadleaf,needleleaf\n5,none\n6,water\n",
+        "My "
+        "classes\n\ncode,preset\n1,crop\n2,Grass\n3,shrub\n4,broadleaf,needleleaf\n5,none\n6,water\n",
         "1;crop\n2;grass\n3;shrub\n4;forest\n5;none\n6;none\n",
         'name,code,preset,colour\na,1,crop,x\nb,2,grass,x\nc,3,shrub,x\nd,4.0,"broadleaf,needleleaf",x\n'
         "e,5,none,x\nf,6,none,x\n",
