@@ -40,8 +40,7 @@ def pixel(
     from ._console import console
 
     settings = run_settings(given)
-    free = build_prior(settings).free
-    names = chosen_names(variable or (), [*free, *DERIVED], "--variable")
+    chosen_names(variable or (), [*build_prior(settings).free, *DERIVED], "--variable")
     check_figure_name(output)
     if draws and draws.suffix.lower() != ".csv":
         raise InputError("The draws are saved as a .csv file: change --draws.")
@@ -51,7 +50,9 @@ def pixel(
         result = invert_pixel(
             input, Place(row, col, lon, lat), settings, given["emulator"], progress
         )
-        draw_pixel(result, names or [name for name in free if name in CLASSIC] or free, output)
+        # A land cover settles the variables only once the input is open.
+        usual = [name for name in result.statistics if name in CLASSIC] or list(result.statistics)
+        draw_pixel(result, chosen_names(variable or usual, result.statistics, "--variable"), output)
         if draws:
             write_draws(result, draws)
     if given["quiet"]:

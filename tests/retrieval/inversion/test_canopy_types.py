@@ -105,12 +105,14 @@ def test_any_fifteen_parameters_can_be_free_but_no_more(fixed):
         build_prior(load_config({"parameters": given | {fixed[0]: ranges[fixed[0]]}}))
 
 
+@pytest.mark.parametrize("preset", [*TYPES, "any"])
+def test_every_type_maps_all_the_classic_parameters(preset):
+    assert set(build_prior(load_config(preset=preset)).free) >= set(CLASSIC)
+
+
 def test_freeing_a_parameter_makes_room_among_the_presets_own():
-    free = build_prior(
-        load_config({"parameters": {"hspot": {"min": 0, "max": 1}}}, "broadleaf")
-    ).free
-    assert len(free) == 15
-    assert set(free) >= set(CLASSIC) - {"psoil"} | {"crown"}
+    config = load_config({"parameters": {"litter": {"min": 0, "max": 1}}}, "broadleaf")
+    assert build_prior(config).free == (*CLASSIC, "crown", "shoot", "litter")
 
 
 @pytest.mark.parametrize(

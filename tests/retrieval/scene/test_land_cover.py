@@ -210,3 +210,15 @@ def test_a_column_that_is_not_used_is_announced(command, refused, tmp_path):
     assert "Warning: the column land_cover (maize, oak) is not used" in said
     assert "crops were assumed" in said
     assert "applies to images" in refused("invert", table, "-o", "t.csv", "--land-cover", table)
+
+
+def test_one_pixel_takes_its_type_from_the_map(command, scene, tmp_path):
+    path = write_map(tmp_path / "a.tif", CODES["worldcover"])
+    run = "pixel", scene, "--land-cover", path, "--row", 0, "--col", 3, "--draws", "d.csv"
+    command(*run, "-o", "p.png", "--variable", "lai")
+    draws = pd.read_csv("d.csv")
+    assert draws["weight"] @ (draws["lai_effective"] / draws["lai"]) < 0.97  # A crop's is 1.
+    assert (
+        "no --variable 'ground_tilt'"
+        in command(*run, "-o", "q.png", "--variable", "ground_tilt", "--overwrite", status=2).err
+    )
