@@ -68,7 +68,7 @@ def test_dry_wet_with_six_noise_keys_is_the_plain_gaussian():
         ("[parameters]\nlai = { min = 0, max = 8, mean = 2 }", "mean and sd"),
         ("[parameters]\nlai = { min = -1, max = 8 }", "lai = -1 is impossible"),
         ("[parameters]\nlai = true", "must be a number"),
-        ("[parameters]\nlai = { min = 0, max = 8, tied_to = 'cab', ratio = 1, sd = 1 }", "circle"),
+        ("[parameters]\ncab = { min = 0, max = 8, tied_to = 'car', ratio = 1, sd = 1 }", "circle"),
         ("[parameters]\nant = 1\n[model]\nleaf = 'prospect-5'", "no anthocyanins"),
         ("[noise]\nabsolute = '0.1'", "without quotes"),
         ("[noise]\nabsolute = nan", "finite"),

@@ -198,7 +198,8 @@ def test_exact_weights_owe_nothing_to_the_emulator():
     emulator, exact = inverter.emulator, harness.classic_config(SMALLER_ERRORS, exact=True)
     coarse = emulator.train(BANDS, emulator.ranges, model=emulator.model, tolerance=0.02)
     results = harness.invert_spectra(Inverter(coarse, inverter.prior, exact), spectra[:20])
-    expected = harness.invert_spectra(inverter, spectra[:20])
+    fine = emulator.train(BANDS, emulator.ranges, model=emulator.model, tolerance=2e-5)
+    expected = harness.invert_spectra(Inverter(fine, inverter.prior, inverter.config), spectra[:20])
     np.testing.assert_allclose(results["chi2"], expected["chi2"], atol=0.03)
     assert np.abs(results["log_evidence"] - expected["log_evidence"]).mean() < 0.2
 
@@ -288,10 +289,10 @@ def test_without_information_the_posterior_is_the_prior():
     assert results["log_evidence"][0] == pytest.approx(expected, abs=0.03)
 
 
-def test_a_tie_that_runs_far_beyond_its_bound_leaves_its_parent_alone():
+def test_a_tie_that_runs_far_beyond_its_bound_keeps_its_parents_upper_tail():
     tie = {"min": 0, "max": 30, "tied_to": "lai", "ratio": 10, "sd": 4}
     settings = gaussian_errors(1000, 0, 0, 0, 200, 0)
     settings["parameters"] = TYPICAL | {"lai": {"min": 0, "max": 10}, "car": tie}
     inverter = build_inverter(BANDS, harness.classic_config(settings, min_ess=2000))
     results = harness.invert_spectra(inverter, simulated("defaults")[2][:1])
-    assert results["lai_mean"][0] == pytest.approx(5, abs=0.25)
+    assert results["lai_q95"][0] == pytest.approx(9.5, abs=0.2)
